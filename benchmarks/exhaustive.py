@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.measure import show, show_header, study
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
-from remanso._internal.io.model_file import load_model
+from remanso._internal.io.model_file import load_network_model
 from remanso._internal.network.plan import Plan, PrvSite
 
 Sites = tuple[PrvSite, ...]
@@ -30,7 +30,7 @@ _SLACK_M = 0.005
 
 class Enumeration:
     def __init__(self, model: Path, min_pressure_m: float) -> None:
-        self.network = network = load_model(model)[0]
+        self.network = network = load_network_model(model)[0]
         self._today = today = simulate(network)
         self._solver = SnapshotSolver(today)
         wanted_m = np.where(network.nodes.is_junction, min_pressure_m * today.has_customers, -np.inf)
@@ -41,7 +41,7 @@ class Enumeration:
         links, is_junction = self.network.links, self.network.nodes.is_junction
         sites = [
             PrvSite(link, *ends)
-            for link in np.flatnonzero(links.is_open_conduit).tolist()
+            for link in np.flatnonzero(links.is_always_open_pipe_or_tcv).tolist()
             for ends in ((int(links.start[link]), int(links.end[link])), (int(links.end[link]), int(links.start[link])))
             if is_junction[ends[1]]
         ]
@@ -57,8 +57,8 @@ class Enumeration:
         """Coarsely, at peak hour and mean demand; or finely, at every step."""
         today, count = self._today, len(self._floor_m)
         every = np.arange(len(today.time_s))
-        ruled, costed = (every, every) if finely else ([today.peak_step], [today.mean_step])
-        weight = today.weight[costed] / today.weight[costed].sum()
+        ruled, costed = (every, every) if finely else ([today.peak_step], [today.step_nearest_mean_demand])
+        weight = today.step_duration_share[costed] / today.step_duration_share[costed].sum()
         today_m3s, warm = weight @ today.total_leak_m3s[costed], False
 
         def solved(settings_m: tuple[float, ...], steps: list[int]) -> tuple[bool, np.ndarray]:
@@ -70,7 +70,7 @@ class Enumeration:
                 return False, np.full(len(steps), np.inf)
             return bool((found.pressure_m[:, :count] >= self._floor_m).all()), found.leak_m3s.sum(axis=1)
 
-        highest_m = [self._top_m - float(self.network.nodes.elevation_m[site.node]) for site in sites]
+        highest_m = [self._top_m - float(self.network.nodes.elevation_m[site.adjacent_node]) for site in sites]
         halvings = 14 if finely else 8
 
         def saving(*first_m: float) -> float:

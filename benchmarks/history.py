@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import show, show_header, timed
-from remanso._internal.workbench.app import create_app
+from remanso._internal.workbench.app import create_workbench_flask_app
 from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.workspace import Workspace
 
@@ -53,7 +53,7 @@ def main() -> None:
             write_log(log := Path(scratch, "log.csv"), given.readings, is_long)
             seconds, peak_mb = timed(("remanso", "monitor", "import", folder, log))
             client, started = (
-                create_app(Workspace(folder.resolve()), StudyJobRegister(), 80, "en").test_client(),
+                create_workbench_flask_app(Workspace(folder.resolve()), StudyJobRegister(), 80, "en").test_client(),
                 time.perf_counter(),
             )
             assert all(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.io.logs.channel_selection import ChannelRequest
-from remanso._internal.io.logs.telemetry import read_telemetry
+from remanso._internal.io.logs.telemetry import read_telemetry_log_file
 from remanso._internal.monitoring.alarms.minimum_night_flow import detect_night_flow_rises
 from remanso._internal.monitoring.history.time_series import DayHourTable
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
@@ -27,7 +27,7 @@ class Trial:
 def trial(log: Path, steps: int, share: float = 0.2, seed: int = 0) -> Trial:
     """Each step begins at a random midnight and lasts. Dates on which the meter was down count as misses."""
     chance, zone, found, others = np.random.default_rng(seed), LocalTimeZone(None, is_known=False), [], []
-    for piece in read_telemetry(log, ChannelRequest(), []):
+    for piece in read_telemetry_log_file(log, ChannelRequest(), []):
         first, last = (int(at // _DAY_S) for at in (piece.clock_s.min(), piece.clock_s.max()))
         flow = np.full((last - first + 1, 24), np.nan)
         flow.ravel()[(piece.clock_s // 3600).astype(int) - 24 * first] = piece.values

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measure import show, show_header, study
-from remanso._internal.examples.logs import make_true_model_inp
+from remanso._internal.examples.logs import make_example_ground_truth_inp
 from remanso._internal.examples.town import make_example_town
 
 _NODES_AT_FIRST = 407
@@ -25,7 +25,7 @@ def main() -> None:
         for about in asked.nodes:
             model = Path(scratch) / "town.inp"
             town = make_example_town((about / _NODES_AT_FIRST) ** 0.5)
-            model.write_bytes(make_true_model_inp(town, has_leaks=False))
+            model.write_bytes(make_example_ground_truth_inp(town, has_leaks=False))
             nodes = len(town.xy)
             run = study(model, Path(scratch) / "study", 15, *options, "--objective", "leakage")
             figures = (run.seconds, 1000 * run.seconds / nodes, run.peak_mb)

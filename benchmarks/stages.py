@@ -11,11 +11,11 @@ from pathlib import Path
 
 import remanso
 from benchmarks.measure import show, show_header, timed
-from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.i18n import Translator
+from remanso._internal.common.standard_file_names import STUDY_FILE
 from remanso._internal.examples.town import make_example_town
-from remanso._internal.examples.utility_files import make_utility_files
-from remanso._internal.reporting.output_folder import write_folder
+from remanso._internal.examples.utility_files import make_example_town_input_files
+from remanso._internal.reporting.output_folder import write_output_files_atomically
 
 _PIPES_AT_FIRST = 560
 
@@ -39,7 +39,7 @@ def main() -> None:
 
 def _column(about: int, folder: Path) -> dict[str, float]:
     town = make_example_town((about / _PIPES_AT_FIRST) ** 0.5)
-    write_folder(folder, make_utility_files(town, Translator("en")))
+    write_output_files_atomically(folder, make_example_town_input_files(town, Translator("en")))
     seconds, peak_mb = timed(("benchmarks.stages", "--study", folder))
     build = json.loads((folder / "out" / "results.json").read_text(encoding="utf-8"))["build"]
     return {

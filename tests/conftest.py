@@ -57,9 +57,11 @@ def save(tmp_path):
 
 @pytest.fixture
 def no_documents(monkeypatch):
-    from remanso._internal.common.filenames import DOCUMENT_FILES
+    from remanso._internal.common.standard_file_names import DOCUMENT_FILES
 
-    monkeypatch.setattr("remanso._internal.reporting.export._export_documents", lambda *_: [b""] * len(DOCUMENT_FILES))
+    monkeypatch.setattr(
+        "remanso._internal.reporting.export._render_study_office_and_gis_files", lambda *_: [b""] * len(DOCUMENT_FILES)
+    )
 
 
 @pytest.fixture
@@ -75,7 +77,7 @@ def short_search(monkeypatch):
         search_effort._EFFORTS[2][1],
         closure_budgets=(0, 4, math.inf),
         screened=16,
-        head_levels=4,
+        spare_pressure_levels=4,
         iterations=2,
         relocated_valves=1,
         least_load_cases=3,

@@ -12,14 +12,14 @@ from typing import get_args
 import typer
 
 import remanso
-from remanso._internal.cli.parser import build_app
+from remanso._internal.cli.parser import build_typer_app
 from remanso._internal.cli.screen import Screen
-from remanso._internal.common import filenames
+from remanso._internal.common import standard_file_names
 from remanso._internal.common.findings import Severity
-from remanso._internal.common.i18n import Translator, message_catalogue
+from remanso._internal.common.i18n import Translator, load_translation_catalogue
 from remanso._internal.io.monitor_file.schema import MonitorKeys
 from remanso._internal.io.options.declarations import Control, Objective
-from remanso._internal.io.study_file.schema import StudyKeys, all_keys
+from remanso._internal.io.study_file.schema import StudyKeys, list_study_file_key_paths
 from remanso._internal.monitoring.history.csv_export import EXPORT_TABLES
 
 PINNED = Path(__file__).with_suffix(".txt")
@@ -84,7 +84,7 @@ def _functions():
 
 
 def commands(command=None, name="remanso"):
-    command = command or typer.main.get_command(build_app(Screen(Translator("en"))))
+    command = command or typer.main.get_command(build_typer_app(Screen(Translator("en"))))
     for parameter in command.params:
         spelt = parameter.opts[0] if parameter.opts[0].startswith("--") else f"<{parameter.name}>"
         yield f"command {name}", spelt + "..." * (parameter.multiple or parameter.nargs == -1)
@@ -94,13 +94,15 @@ def commands(command=None, name="remanso"):
 
 def _names():
     for file, schema in (("study.toml", StudyKeys), ("monitor.toml", MonitorKeys)):
-        yield from ((f"keys {file} {'.'.join(key[:-1])}".strip(), key[-1]) for key in all_keys(schema))
+        yield from ((f"keys {file} {'.'.join(key[:-1])}".strip(), key[-1]) for key in list_study_file_key_paths(schema))
     for name in ("STUDY", "BUILD", "CALIBRATION", "RANKING"):
-        yield from ((f"files {name.lower()}", file) for file in getattr(filenames, f"{name}_FILES"))
+        yield from ((f"files {name.lower()}", file) for file in getattr(standard_file_names, f"{name}_FILES"))
     yield from (("files monitor export", file) for file in EXPORT_TABLES)
     yield from ((f"values {kind.__name__.lower()}", at.value) for kind in (Objective, Control, Severity) for at in kind)
     yield from (
-        ("values alarm", key.partition(".")[2]) for key in message_catalogue("en") if key.startswith("alarm-kind.")
+        ("values alarm", key.partition(".")[2])
+        for key in load_translation_catalogue("en")
+        if key.startswith("alarm-kind.")
     )
     source = "".join(path.read_text(encoding="utf-8") for path in Path(remanso.__file__).parent.rglob("*.py"))
     yield from (("environment", name) for name in sorted(set(re.findall(r"REMANSO_[A-Z_]+", source))))

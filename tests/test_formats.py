@@ -11,12 +11,12 @@ from pytest import approx
 
 import remanso
 from remanso._internal.io.monitor_file.reader import read_monitor_file
-from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.io.reference.daily_curve import load_daily_demand_curve
 from remanso._internal.io.reference.design_code import load_design_code
 from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
-from remanso._internal.workbench.app import create_app
+from remanso._internal.workbench.app import create_workbench_flask_app
 from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.workspace import Workspace
 
@@ -109,13 +109,15 @@ def test_the_tables_that_users_edit(stored, names):
         ["own-prices"],
     )
     assert len(load_valve_catalogue(valves)) == 13
-    assert load_daily_curve(curve).factors == approx(load_daily_curve(None).factors)
+    assert load_daily_demand_curve(curve).factors == approx(load_daily_demand_curve(None).factors)
     assert load_pipe_sizes(sizes)
     assert load_design_code(code).value("peak_hour") == 2.2
 
 
 def test_the_workbench_goes_on_from_a_stored_run(stored):
-    client = create_app(Workspace(stored.parent.resolve()), StudyJobRegister(), 8000, "en").test_client()
+    client = create_workbench_flask_app(
+        Workspace(stored.parent.resolve()), StudyJobRegister(), 8000, "en"
+    ).test_client()
     run, sent = "/study/town/run/1", {"base_url": "http://127.0.0.1:8000", "headers": {"X-Remanso": "1"}}
     assert "9,387 USD" in client.get(f"{run}/", **sent).text
     works = client.get(f"{run}/map", **sent).json["proposal"]
@@ -127,7 +129,7 @@ def test_the_workbench_goes_on_from_a_stored_run(stored):
 def stored_workbench(tmp_path):
     """Asks a workbench on the stored folder, in Spanish. Also gives what version 1 answered."""
     root = shutil.copytree(SAMPLES / "1/workbench", tmp_path / "workbench").resolve()
-    client = create_app(Workspace(root), StudyJobRegister(), 8000, "es").test_client()
+    client = create_workbench_flask_app(Workspace(root), StudyJobRegister(), 8000, "es").test_client()
 
     def ask(address, body=None):
         method, sent = ("GET", {}) if body is None else ("POST", {"json": body})

@@ -15,10 +15,10 @@ from helpers.networks import line
 from docs.update_options import page_with_current_table
 from remanso._internal.common.i18n import Translator
 from remanso._internal.examples.town import make_example_town
-from remanso._internal.examples.utility_files import make_utility_files
+from remanso._internal.examples.utility_files import make_example_town_input_files
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.io.study_file.schema import StudyKeys
-from remanso._internal.reporting.output_folder import write_folder
+from remanso._internal.reporting.output_folder import write_output_files_atomically
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in sorted([*ROOT.glob("README*.md"), *ROOT.glob("docs/*.md")])}
@@ -82,7 +82,9 @@ def test_the_tutorial(quick, command, tmp_path, monkeypatch):
     names, edits, (demo, init, *others) = steps("tutorial.es.md")
     # The demo has a test of its own. Here its town is smaller.
     assert demo.startswith("remanso demo")
-    write_folder(Path("remanso-demo"), make_utility_files(make_example_town(0.5), Translator("es")))
+    write_output_files_atomically(
+        Path("remanso-demo"), make_example_town_input_files(make_example_town(0.5), Translator("es"))
+    )
     Path("mi-pueblo").mkdir()
     for name in names:
         shutil.copy(Path("remanso-demo", name), "mi-pueblo")

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from remanso._internal.formulas.storage import mass_curve_m3
+from remanso._internal.formulas.storage import tank_mass_curve_m3
 
 WARM = [0.49, 0.30, 0.23, 0.22, 0.25, 0.38, 0.78, 1.09, 1.29, 1.44, 1.51, 1.54]
 WARM += [1.47, 1.41, 1.39, 1.33, 1.25, 1.25, 1.32, 1.29, 1.15, 1.01, 0.92, 0.70]
@@ -80,7 +80,7 @@ def test_the_year_in_which_it_becomes_too_small(answer):
 @given(st.lists(st.floats(0, 100), min_size=24, max_size=24), st.integers(0, 23))
 def test_regulation_does_not_depend_on_when_the_day_starts(outflow, start):
     inflow = np.full(24, np.mean(outflow))
-    volumes = (mass_curve_m3(inflow, np.roll(outflow, shift), 3600).max() for shift in (0, start))
+    volumes = (tank_mass_curve_m3(inflow, np.roll(outflow, shift), 3600).max() for shift in (0, start))
     assert next(volumes) == approx(next(volumes), abs=1e-6)
 
 

@@ -13,7 +13,7 @@ from pytest import approx
 
 from remanso import InputError
 from remanso._internal.formulas.friction import colebrook_friction_factor, water_viscosity_m2s
-from remanso._internal.io.supply.fittings import parse_minor_loss
+from remanso._internal.io.supply.fittings import parse_total_minor_loss_coefficient
 
 FIELD = (
     "main --flow 190.2 --length 7528.25 --diameter 469 --roughness 0.015mm --viscosity 1.244e-6 --fittings 2.02 "
@@ -89,17 +89,17 @@ def test_fittings():
     names = (
         "gate; U-bend; straight tee; te lateral; unión; yee; branch wye; entrada; bell entry; entrada saliente; exit"
     )
-    listed = [parse_minor_loss(name, "") for name in names.split(";")]
+    listed = [parse_total_minor_loss_coefficient(name, "") for name in names.split(";")]
     assert listed == [0.2, 2.2, 0.3, 1.8, 0.3, 0.3, 0.8, 0.5, 0.1, 0.9, 1.0]
-    valves = [parse_minor_loss(name, "") for name in ("mariposa", "ball valve", "globo", "diaphragm")]
+    valves = [parse_total_minor_loss_coefficient(name, "") for name in ("mariposa", "ball valve", "globo", "diaphragm")]
     assert valves == [0.6, 0.1, 10, 4]
-    assert parse_minor_loss("3 uniones, 2 válvulas de compuerta; 1,5", "") == approx(2.8)
+    assert parse_total_minor_loss_coefficient("3 uniones, 2 válvulas de compuerta; 1,5", "") == approx(2.8)
 
 
 @given(st.text("0123456789,.;+ codute-", max_size=20))
 def test_any_fittings_give_a_coefficient_or_a_message(text):
     try:
-        assert parse_minor_loss(text, "") >= 0
+        assert parse_total_minor_loss_coefficient(text, "") >= 0
     except InputError as failure:
         assert "not understood" in failure.text("en")
 

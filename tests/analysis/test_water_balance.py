@@ -8,8 +8,12 @@ from helpers.field_logs import log_text
 from pytest import approx
 from scipy.optimize import linprog
 
-from remanso._internal.formulas.friction import equivalent_roughness_m, friction_slope, swamee_jain_friction_factor
-from remanso._internal.optimization.control.curve_from_log import _fit_quantile_curve
+from remanso._internal.formulas.friction import (
+    friction_slope,
+    roughness_from_friction_factor_m,
+    swamee_jain_friction_factor,
+)
+from remanso._internal.optimization.control.curve_from_log import _fit_quadratic_quantile_regression
 
 
 @pytest.fixture
@@ -105,7 +109,7 @@ def test_the_modulation_curve_is_scipys_quantile_regression(share, loss):
     terms, needed = flow[:, None] ** np.arange(3), 28 + loss * flow**2 + chance.normal(0, 1, 301)
     prices = np.append(terms.sum(axis=0), np.full(301, 1 / max(1 - share, 1e-6)))
     best = linprog(prices, np.hstack([-terms, -np.eye(301)]), -needed, bounds=[(None, None)] + [(0, None)] * 303).x[:3]
-    found = _fit_quantile_curve(terms, needed, share)
+    found = _fit_quadratic_quantile_regression(terms, needed, share)
     assert found[1:] == approx(best[1:], abs=1e-6)
     assert (terms @ found >= needed - 1e-6).mean() == approx(share, abs=0.015)
 
@@ -115,7 +119,9 @@ def test_friction_against_fluids(roughness_m):
     fluids = pytest.importorskip("fluids")
     factor = fluids.friction.Swamee_Jain_1976(0.2 / 1.022e-6, roughness_m / 0.2)
     assert friction_slope("D-W", roughness_m, 0.2, 1.0) == approx(factor / (2 * 9.81 * 0.2), rel=1e-3)
-    assert equivalent_roughness_m(swamee_jain_friction_factor(roughness_m, 0.2, 2e5), 0.2, 2e5) == approx(roughness_m)
+    assert roughness_from_friction_factor_m(swamee_jain_friction_factor(roughness_m, 0.2, 2e5), 0.2, 2e5) == approx(
+        roughness_m
+    )
 
 
 def _balance_of(command, save, header, rows):

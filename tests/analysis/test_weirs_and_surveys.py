@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.stats import binomtest, t
 
-from remanso._internal.formulas.sampling import proportion_interval, t_score
+from remanso._internal.formulas.sampling import proportion_confidence_interval, t_score
 from remanso._internal.formulas.weirs import weir_flow_m3s
 
 
@@ -34,7 +34,9 @@ def test_puyos_sample(answer):
 @given(st.integers(1, 500), st.floats(0, 1), st.sampled_from([0.9, 0.95, 0.99]))
 def test_margins_agree_with_scipy(asked, share, confidence):
     expected = binomtest(round(asked * share), asked).proportion_ci(confidence, "wilson")
-    assert proportion_interval(round(asked * share), asked, confidence, None) == approx(tuple(expected), abs=1e-9)
+    assert proportion_confidence_interval(round(asked * share), asked, confidence, None) == approx(
+        tuple(expected), abs=1e-9
+    )
 
 
 @given(st.integers(1, 40) | st.integers(1, 1_000_000), st.floats(0.01, 0.9999))

@@ -13,7 +13,7 @@ from helpers.spreadsheets import table_bytes
 from pytest import approx
 
 import remanso
-from remanso._internal.study.results.study import study_detail
+from remanso._internal.study.results.study import simulation_details_of_study
 
 FILES = ["build.html", "build.json", "model.inp", "review.csv", "review.dxf", "review.gpkg"]
 PRIVATE = ("Quispe", "Mamani", "Sucre", "1712345678")
@@ -97,8 +97,8 @@ def test_a_study_goes_from_raw_files_to_a_valid_plan(quick, handover, tmp_path):
     before, after = epanet22.assert_valid(tmp_path / "o")
     assert before.per_day(before.use) == approx((9 * 9000 + 903) / 90, rel=1e-3)
     assert after.leakage < 0.7 * before.leakage
-    detail = study_detail(study)
-    has_gate = detail.site_constraints.mark_gated_links(detail.hydraulics.before.network)
+    detail = simulation_details_of_study(study)
+    has_gate = detail.site_constraints.links_closable_without_new_valve(detail.hydraulics.before.network)
     assert (len(study.supply.scenarios.hydrants), has_gate.sum()) == (1, 1)
     report = contents(tmp_path / "o")["report.html"].decode("utf-8")
     assert all(words in report for words in ('id="data"', "Pipes split where", "Islands, which", "taken to be joined"))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import remanso
-from remanso._internal.common.i18n import Translator, message_catalogue, system_language
+from remanso._internal.common.i18n import Translator, load_translation_catalogue, system_language
 
 SOURCE = Path(remanso.__file__).parent / "_internal"
 
@@ -16,14 +16,14 @@ def placeholders(text):
 
 
 def test_every_message_exists_in_both_languages_with_the_same_values():
-    english, spanish = message_catalogue("en"), message_catalogue("es")
+    english, spanish = load_translation_catalogue("en"), load_translation_catalogue("es")
     assert english.keys() == spanish.keys()
     assert [key for key in english if placeholders(english[key]) != placeholders(spanish[key])] == []
 
 
 def test_no_message_hides_another():
     tables = [tomllib.loads(path.read_text(encoding="utf-8")) for path in (SOURCE / "locales/es").glob("*.toml")]
-    assert sum(len(group) for table in tables for group in table.values()) == len(message_catalogue("es"))
+    assert sum(len(group) for table in tables for group in table.values()) == len(load_translation_catalogue("es"))
 
 
 def test_every_finding_and_label_in_the_source_has_a_message():
@@ -33,7 +33,7 @@ def test_every_finding_and_label_in_the_source_has_a_message():
     )
     labels = re.findall(r"""\bsay\(\s*["']([a-z]+\.[\w-]+)["'][,)]""", code)
     assert len(findings) > 100
-    assert {f"finding.{name}" for name in findings} | set(labels) <= message_catalogue("es").keys()
+    assert {f"finding.{name}" for name in findings} | set(labels) <= load_translation_catalogue("es").keys()
 
 
 def test_numbers_follow_the_language():

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from remanso._internal.analysis.economics.bill_of_quantities import price_works
-from remanso._internal.analysis.economics.saving_value import value_saving
+from remanso._internal.analysis.economics.bill_of_quantities import price_plan_works
+from remanso._internal.analysis.economics.saving_value import appraise_leakage_saving
 from remanso._internal.formulas import finance, losses, valves
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.duty import ValveDuty
-from remanso._internal.prv.sizing import SelectedValve, SizingProblem, StationHardware, size_station
+from remanso._internal.prv.sizing import SelectedValve, StationHardware, ValveSizingDefect, size_prv_station
+from remanso._internal.prv.valve_duty import ValveDuty
 
 IBARRA_INFLOW = [
     178.3, 169.4, 160.5, 162.0, 172.1, 182.2, 261.7, 272.2, 284.2, 299.5, 304.8, 298.7,
@@ -33,9 +33,9 @@ def selected(model, dn, *points):
     ("point", "model", "dn", "opening", "velocity", "problems"),
     [
         ((6.46, 64.7, 18), "106-PG", 40, 39.3, 5.14, ()),
-        ((14.23, 64.7, 35), "106-PG", 50, 63.5, 7.25, (SizingProblem.OVER_RATED_FLOW,)),
-        ((1.37, 74.7, 25), "106-PG", 40, 8.1, 1.09, (SizingProblem.OPENING_LOW,)),
-        ((5.71, 25.9, 20), "106-PG", 50, 57.2, 2.91, (SizingProblem.DROP_SMALL,)),
+        ((14.23, 64.7, 35), "106-PG", 50, 63.5, 7.25, (ValveSizingDefect.OVER_RATED_FLOW,)),
+        ((1.37, 74.7, 25), "106-PG", 40, 8.1, 1.09, (ValveSizingDefect.OPENING_LOW,)),
+        ((5.71, 25.9, 20), "106-PG", 50, 57.2, 2.91, (ValveSizingDefect.DROP_SMALL,)),
         ((32.27, 64.13, 45), "V-port", 125, 46, 2.63, ()),
         ((33.98, 69.27, 40), "V-port", 100, 58, 4.33, ()),
     ],
@@ -50,7 +50,7 @@ def test_printed_valves(point, model, dn, opening, velocity, problems):
 
 
 def test_puyo_needs_a_small_valve_beside_the_large_one():
-    station = size_station(duty((67.5, 57.8, 45), (6.15, 62.5, 45), altitude=950), load_valve_catalogue("V-port"))
+    station = size_prv_station(duty((67.5, 57.8, 45), (6.15, 62.5, 45), altitude=950), load_valve_catalogue("V-port"))
     assert [valve.size.dn_mm for valve in station.valves] == [150, 50]
     assert len(station.stages) == 1
     assert not station.problems
@@ -74,11 +74,11 @@ def test_kv_agrees_with_iec_60534():
 
 
 def test_loss_shares():
-    assert 2.62 + losses.lost_flow(2.62, 0.80) == approx(13.10)
-    assert losses.lost_flow(2.62, 0.80) == approx(10.48)
-    efficiency = 1 - losses.loss_share(236.07 - 173.65, 173.65)
+    assert 2.62 + losses.lost_flow_from_billed_and_share(2.62, 0.80) == approx(13.10)
+    assert losses.lost_flow_from_billed_and_share(2.62, 0.80) == approx(10.48)
+    efficiency = 1 - losses.water_loss_share_of_inflow(236.07 - 173.65, 173.65)
     assert (efficiency, 1 / efficiency) == approx((0.7356, 1.359), abs=5e-4)
-    assert losses.loss_share(9.03 - 2.62, 2.62) == approx(0.71, abs=0.005)
+    assert losses.water_loss_share_of_inflow(9.03 - 2.62, 2.62) == approx(0.71, abs=0.005)
 
 
 def test_ibarra_shows_the_signs_of_leakage():
@@ -101,7 +101,7 @@ def test_ibarra_budget():
     valves_used = [selected("V-port", dn, (20, 60, 40)) for dn in sizes]
     stations = [StationHardware(valve.duty, ((valve,),)) for valve in valves_used]
     no_gates = np.zeros(23, dtype=bool)
-    budget = price_works(no_gates, Plan(closures=frozenset(range(23))), stations, load_prices(None)[0])
+    budget = price_plan_works(no_gates, Plan(closures=frozenset(range(23))), stations, load_prices(None)[0])
     assert budget.total == approx(139_017.79, abs=0.005)
     assert sum(line.amount for line in budget.lines if line.dn_mm is None) == approx(56_085.76, abs=0.005)
 
@@ -109,12 +109,12 @@ def test_ibarra_budget():
 def test_ibarra_saves_3073_a_day_and_not_3855():
     from dataclasses import replace
 
-    saving = value_saving(5392, 0, 139_017.79, replace(load_prices(None)[0], water=0.57))
+    saving = appraise_leakage_saving(5392, 0, 139_017.79, replace(load_prices(None)[0], water=0.57))
     assert saving.money_per_year / 365 == approx(3073, abs=0.5)
 
 
 def test_jipijapa_could_serve_1055_homes():
-    saving = value_saving(13.10 * 86.4, 9.03 * 86.4, 0, load_prices(None)[0])
+    saving = appraise_leakage_saving(13.10 * 86.4, 9.03 * 86.4, 0, load_prices(None)[0])
     assert saving.m3_per_day == approx(351.6, abs=0.05)
     assert saving.homes_served == 1055
 

@@ -12,8 +12,8 @@ from rasterio.transform import Affine
 
 import remanso
 from remanso._internal.network.geometry import read_node_coordinates
-from remanso._internal.network.inp.reader import read_network
-from remanso._internal.study.results.build import build_detail
+from remanso._internal.network.inp.reader import read_and_repair_inp_network
+from remanso._internal.study.results.build import built_model_behind_result
 
 CRS = "EPSG:32717"
 ORIGIN = np.array([700_000.0, 9_700_000.0])
@@ -87,7 +87,7 @@ def built(folder, *arguments, **options):
 
 
 def network_of(build):
-    return read_network(build_detail(build).inp_content, "model.inp")[0]
+    return read_and_repair_inp_network(built_model_behind_result(build).inp_content, "model.inp")[0]
 
 
 def by_place(build, column):

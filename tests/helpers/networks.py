@@ -3,7 +3,7 @@
 import random
 
 from helpers import epanet22
-from remanso._internal.network.inp.reader import read_network
+from remanso._internal.network.inp.reader import read_and_repair_inp_network
 
 DAY = "day 0.4 0.3 0.3 0.3 0.5 0.8 1.2 1.4 1.5 1.5 1.4 1.3\nday 1.3 1.3 1.2 1.2 1.2 1.3 1.3 1.1 1.0 0.9 0.7 0.6"
 _UNITS = {"LPS": (1, 1, 1), "CMH": (3.6, 1, 1), "GPM": (15.850323, 1 / 0.3048, 1 / 25.4)}
@@ -78,7 +78,7 @@ def fire_at(node, lps, multiplier=1):
 
 
 def read(text):
-    return read_network(text if isinstance(text, bytes) else text.encode("utf-8"), "model.inp")
+    return read_and_repair_inp_network(text if isinstance(text, bytes) else text.encode("utf-8"), "model.inp")
 
 
 def codes(findings):

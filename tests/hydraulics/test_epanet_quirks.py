@@ -7,10 +7,10 @@ from helpers.networks import codes, line, read
 from pytest import approx
 
 import remanso
-from remanso._internal.calibration.baseline.preparation import make_baseline
+from remanso._internal.calibration.baseline.preparation import simulate_baseline_with_leaks
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.water_age import simulate_water_age
-from remanso._internal.io.options.study_options import read_options
+from remanso._internal.io.options.study_options import read_study_options
 from remanso._internal.network import edits
 
 LOOP = "P4 A C 900 100 130"
@@ -70,7 +70,7 @@ def test_mended_so_that_both_versions_read_it_alike(untidy, clean, code, save):
 
 def test_an_inch_mark_is_part_of_an_id(save):
     network = read(line(more_pipes='PVC-4" A C 900 100 130'))[0]
-    closed = edits.with_links_closed(network, np.arange(4) == 3)
+    closed = edits.network_with_links_closed(network, np.arange(4) == 3)
     assert not epanet22.run(save(closed.inp.to_bytes())).flow['PVC-4"'].any()
 
 
@@ -116,7 +116,9 @@ def test_tanks_that_fill_by_turns_spill_nothing(save):
         more_pipes="P4 A T 900 100 130\nP5 T D 100 150 130\nP6 A U 3000 80 130\nP7 U E 100 150 130",
     )
     run, expected = simulate(read(text)[0]), epanet22.run(save(text))
-    assert 1000 * run.weight @ run.flow_m3s[:, 0] == approx(expected.weight @ expected.flow["P1"], rel=1e-4)
+    assert 1000 * run.step_duration_share @ run.flow_m3s[:, 0] == approx(
+        expected.weight @ expected.flow["P1"], rel=1e-4
+    )
 
 
 def test_water_has_no_age_once_its_tank_has_run_dry(save):
@@ -154,7 +156,7 @@ def test_leaks_that_epanet_has_not_converged_on_are_refused():
         options="Units GPM",
     ).replace("P4 R ", "P4 R2 ")
     with pytest.raises(remanso.InputError, match="does not converge on the leaks"):
-        make_baseline(read(in_inches)[0], None, None, read_options({})[0].daily_curve)
+        simulate_baseline_with_leaks(read(in_inches)[0], None, None, read_study_options({})[0].daily_curve)
 
 
 def test_leaks_that_a_coarse_accuracy_leaves_unsolved_are_solved_again(save, tmp_path, no_charts):

@@ -17,9 +17,9 @@ from remanso._internal.hydraulics.epanet import library
 from remanso._internal.hydraulics.run_results import RunEnding
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
-from remanso._internal.hydraulics.valve_states import find_inconsistent_valves
+from remanso._internal.hydraulics.valve_states import find_pressure_valves_in_wrong_state
 from remanso._internal.network.model import LinkStatus
-from remanso._internal.network.plan import Plan, PrvSite, apply_plan
+from remanso._internal.network.plan import Plan, PrvSite, apply_plan_to_network
 
 CHATTERING = inp(
     junctions="A 0 0\nB 0 1\nC 0 1\nD 0 1",
@@ -48,7 +48,7 @@ def test_a_solver_gives_the_same_answer_whatever_it_solved_before():
         solver.solve(Plan((PrvSite(1, 0, 6),), frozenset({9, 12}), {1: 10.0}), [LoadCase(9)])
         again = solver.solve(plan, [LoadCase(3), LoadCase(9)])
     assert np.array_equal(first.head_m, again.head_m)
-    planned = apply_plan(network, plan)
+    planned = apply_plan_to_network(network, plan)
     fresh = simulate(planned.network).pressure_m[[3, 9]][:, planned.node_positions]
     assert first.pressure_m[:, : len(network.nodes)] == approx(fresh, abs=0.01)
 
@@ -81,20 +81,20 @@ def test_a_valve_state_that_its_pressures_contradict(kind, setting, wrong):
     text = line(more_junctions="D 20 0", valves=f"V C D 100 {kind} {setting}", emitters="D 8")
     run = simulate(read(text)[0])
     assert (run.status[:, -1] == LinkStatus.ACTIVE).all()
-    assert not len(find_inconsistent_valves(run))
+    assert not len(find_pressure_valves_in_wrong_state(run))
     status, settings = run.status.copy(), run.setting.copy()
     status[5, -1] = wrong
     settings[5] += 5 if (kind == "PRV") == (wrong == LinkStatus.CLOSED) else -5
     contradicted = dataclasses.replace(run, status=status, setting=settings)
     contradicted.__dict__["supplied"] = run.supplied
-    assert find_inconsistent_valves(contradicted).tolist() == [3]
+    assert find_pressure_valves_in_wrong_state(contradicted).tolist() == [3]
 
 
 def test_a_node_behind_a_closed_valve_counts_in_no_average():
     dead_end = line(more_junctions="D 5 0\nE 5 0", more_pipes="P4 C D 1 100 130 0 Closed\nP5 D E 9000 100 130")
     run, plain = simulate(read(dead_end)[0]), simulate(read(line())[0])
     assert run.supplied[0].tolist() == [True, True, True, False, False, True]
-    assert run.zone_pressure_m == approx(plain.zone_pressure_m, abs=0.01)
+    assert run.average_zone_pressure_m == approx(plain.average_zone_pressure_m, abs=0.01)
 
 
 @pytest.mark.slow
@@ -156,7 +156,7 @@ def test_an_almost_empty_tank_is_empty_as_in_2_2(save):
         status="P4 Closed",
     )
     ours, theirs = simulate(read(text)[0]), epanet22.run(save(text))
-    drawn = ours.weight @ ours.flow_m3s[:, 3] * 86_400
+    drawn = ours.step_duration_share @ ours.flow_m3s[:, 3] * 86_400
     assert drawn == approx(np.pi * 25**2 * 0.0271, rel=0.02)
     assert not epanet22.IS_2_2 or drawn == approx(theirs.weight @ theirs.flow["P4"] * 86.4, rel=0.01)
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from remanso import InputError
 from remanso._internal.io.geo.layer_selection import MapFileCache
-from remanso._internal.io.geo.pipe_lines import looks_like_pipes
+from remanso._internal.io.geo.pipe_lines import is_existing_water_pipe_layer
 from remanso._internal.io.geo.terrain import raster
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import dbase
@@ -76,7 +76,7 @@ def test_a_kml_number_that_is_declared_has_a_decimal_point(save):
     cells = '<SimpleData name="m3">125.375</SimpleData><SimpleData name="nota">2,5</SimpleData>'
     mark = placemark(f'<ExtendedData><SchemaData schemaUrl="#s">{cells}</SchemaData></ExtendedData>')
     (only,) = layers_of(save(kml(f'<Schema id="s"><SimpleField type="double" name="m3"/></Schema>{mark}'), "a.kml"))
-    assert only.table.numbers([only.table.headers.index("m3")]).tolist() == [[125.375]]
+    assert only.table.parse_numeric_columns([only.table.headers.index("m3")]).tolist() == [[125.375]]
 
 
 def test_an_old_kmls_own_kind_of_placemark(save):
@@ -91,7 +91,7 @@ def test_a_kml_folder_inside_one_of_planned_works_holds_no_pipes(save):
 
     pipes = folder("PVC 110", placemark("<name>a</name>"))
     body = folder("Proyecto", folder("Tanque 2 &amp; 3", pipes) + folder("<![CDATA[Red proyectada]]>", pipes))
-    found = {at.name: looks_like_pipes(at) for at in layers_of(save(kml(body), "a.kml")) if len(at.table)}
+    found = {at.name: is_existing_water_pipe_layer(at) for at in layers_of(save(kml(body), "a.kml")) if len(at.table)}
     assert found == {"PVC 110": True, "PVC 110 (Red proyectada)": False}
 
 
@@ -152,12 +152,14 @@ def test_a_deleted_row_takes_its_shape_with_it(tmp_path):
 
 def test_an_srtm_tile_is_placed_by_the_corner_in_its_name(save):
     cells = np.full((1201, 1201), 2800, ">i2").tobytes()
-    assert raster.inspect_raster(save(cells, "s01w079 (1).hgt")) == raster.inspect_raster(save(cells, "S01W079.hgt"))
+    assert raster.raster_terrain_suitability_and_crs(
+        save(cells, "s01w079 (1).hgt")
+    ) == raster.raster_terrain_suitability_and_crs(save(cells, "S01W079.hgt"))
     with pytest.raises(InputError, match=r"quito\.hgt: only its name says where"):
-        raster.inspect_raster(save(cells, "quito.hgt"))
+        raster.raster_terrain_suitability_and_crs(save(cells, "quito.hgt"))
 
 
 def test_a_bil_must_say_its_byte_order(save):
     save("nrows 4\nncols 4\nnbits 16\nulxmap 5\nulymap 35\nxdim 10\nydim 10\n", "a.hdr")
     with pytest.raises(InputError, match=r"a\.bil: .* no BYTEORDER"):
-        raster.inspect_raster(save(np.full((4, 4), 2800, "<i2").tobytes(), "a.bil"))
+        raster.raster_terrain_suitability_and_crs(save(np.full((4, 4), 2800, "<i2").tobytes(), "a.bil"))

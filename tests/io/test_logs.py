@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal.io.logs.channel import average_by_hour
-from remanso._internal.io.logs.measurements import read_measurements
+from remanso._internal.io.logs.channel import average_readings_by_hour
+from remanso._internal.io.logs.measurements import read_flow_and_pressure_logs
 
 FLOW = [round(20.3 + 9 * np.sin((hour - 7) / 24 * 2 * np.pi), 1) for hour in range(24)]
 START = datetime(2025, 3, 3)
@@ -75,9 +75,9 @@ FLOW_LOGS = {
 
 @pytest.mark.parametrize("form", FLOW_LOGS)
 def test_every_form_gives_the_same_day(save, form):
-    logs = read_measurements({"inflow": save(FLOW_LOGS[form].encode("cp1252"), "q.txt")})
+    logs = read_flow_and_pressure_logs({"inflow": save(FLOW_LOGS[form].encode("cp1252"), "q.txt")})
     (channel,) = logs.flows
-    assert 1000 * average_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.002)
+    assert 1000 * average_readings_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.002)
     assert logs.flaws == []
 
 
@@ -109,7 +109,7 @@ def test_pressures_in_any_layout(save, form):
             ["Fecha", "A (psi)", "B kg/cm²"],
             *([at, first / 0.70307, second / 10] for at, first, second in WIDE[1:]),
         ]
-    channels = read_measurements({"pressures": save(table_bytes(rows, "xlsx", **sheets), "p.xlsx")}).pressures
+    channels = read_flow_and_pressure_logs({"pressures": save(table_bytes(rows, "xlsx", **sheets), "p.xlsx")}).pressures
     assert [channel.values.tolist() for channel in channels] == [
         approx([row[place] for row in WIDE[1:]]) for place in (1, 2)
     ]
@@ -144,23 +144,25 @@ def week(changes=None, start=START, times=None):
     ],
 )
 def test_each_flaw_is_shown_and_bends_nothing(save, changes, kind, readings):
-    logs = read_measurements({"inflow": save(week(changes), "q.csv")})
+    logs = read_flow_and_pressure_logs({"inflow": save(week(changes), "q.csv")})
     (flaw,), (channel,) = logs.flaws, logs.flows
     assert (flaw.kind, flaw.line, flaw.start, flaw.readings) == (kind, 39, "2025-03-04 13:00", readings)
     assert "q.csv, line 39" in logs.log[0].text()
-    assert 1000 * average_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.3)
+    assert 1000 * average_readings_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.3)
 
 
 def test_a_pumps_short_runs_are_no_spikes_and_a_wild_reading_among_them_is(save):
     times = [START + timedelta(minutes=15 * step) for step in range(7 * 96)]
     flow = {at: 30 + step % 7 / 10 + 60 * (step % 11 < 2) + 700 * (step == 300) for step, at in enumerate(times)}
-    logs = read_measurements({"inflow": save(lines("Fecha,Q (l/s)", lambda at: f"{at},{flow[at]}", times), "q.csv")})
+    logs = read_flow_and_pressure_logs(
+        {"inflow": save(lines("Fecha,Q (l/s)", lambda at: f"{at},{flow[at]}", times), "q.csv")}
+    )
     assert [(flaw.kind, flaw.line) for flaw in logs.flaws] == [("spike", 302)]
 
 
 def test_a_column_named_t_beside_full_dates_is_not_the_hour(save):
     text = lines("time,A (psi),T (psi)", lambda at: f"{at},{50 + at.hour / 9:.2f},{2 + at.hour / 11:.2f}")
-    logs = read_measurements({"pressures": save(text, "p.csv")})
+    logs = read_flow_and_pressure_logs({"pressures": save(text, "p.csv")})
     assert [np.diff(channel.time_s).tolist() for channel in logs.pressures] == [[3600] * 47] * 2
 
 
@@ -175,7 +177,7 @@ def test_a_dip_that_every_logger_sees_is_no_spike(save):
         ]
         for at in HOURS
     ]
-    logs = read_measurements({"pressures": save(table_bytes([["Fecha", *"ABCD"], *rows], "xlsx"), "p.xlsx")})
+    logs = read_flow_and_pressure_logs({"pressures": save(table_bytes([["Fecha", *"ABCD"], *rows], "xlsx"), "p.xlsx")})
     assert [(flaw.kind, flaw.channel, flaw.line) for flaw in logs.flaws] == [("spike", "A", 32)]
 
 
@@ -189,9 +191,9 @@ def test_a_clock_change_is_no_gap_and_no_flow(save, repeats):
         week(times=times),
         "\n".join(["Fecha,Total (m3)", *(f"{at},{total:.2f}" for at, total in zip(times, totals, strict=True))]),
     ):
-        logs = read_measurements({"inflow": save(text, "q.csv")})
+        logs = read_flow_and_pressure_logs({"inflow": save(text, "q.csv")})
         assert "clock" in {flaw.kind for flaw in logs.flaws}
-        assert 1000 * average_by_hour(logs.flows[0].time_s, logs.flows[0].values) == approx(FLOW, abs=0.3)
+        assert 1000 * average_readings_by_hour(logs.flows[0].time_s, logs.flows[0].values) == approx(FLOW, abs=0.3)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +208,7 @@ def test_a_clock_change_is_no_gap_and_no_flow(save, repeats):
 )
 def test_logs_that_cannot_be_used(save, text, words):
     with pytest.raises(InputError, match=rf"q\.csv.*{words}"):
-        read_measurements({"inflow": save(text, "q.csv")})
+        read_flow_and_pressure_logs({"inflow": save(text, "q.csv")})
 
 
 CELLS = st.sampled_from(
@@ -221,7 +223,9 @@ CELLS = st.sampled_from(
 )
 def test_any_table_is_a_log_or_a_clear_error(save, header, rows):
     try:
-        for channel in read_measurements({"inflow": save("\n".join([header, *map(";".join, rows)]), "q.csv")}).flows:
+        for channel in read_flow_and_pressure_logs(
+            {"inflow": save("\n".join([header, *map(";".join, rows)]), "q.csv")}
+        ).flows:
             assert np.isfinite(channel.time_s).all() and len(channel.time_s) == len(channel.values) == len(
                 channel.lines
             )

@@ -25,10 +25,10 @@ from pytest import approx
 import remanso
 from remanso import InputError
 from remanso._internal.io.geo import size_limits
-from remanso._internal.io.geo.cad.dxf_reader import read_drawing
-from remanso._internal.io.geo.coordinate_system import ModelFrame
-from remanso._internal.io.geo.gis.vector_reader import read_vector_file
-from remanso._internal.io.geo.terrain.raster import open_raster
+from remanso._internal.io.geo.cad.dxf_reader import read_dxf_drawing
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame
+from remanso._internal.io.geo.gis.vector_reader import read_gis_vector_file
+from remanso._internal.io.geo.terrain.raster import open_elevation_raster
 
 PIPE = {"layer": "PVC 110"}
 NAMES = (*PIPES, *TERRAINS, *SIDECARS)
@@ -92,7 +92,7 @@ def in_rows_on_one_another(space):
 
 @pytest.mark.parametrize("draw", [smoothed, with_a_hidden_variant, nested_and_stretched, in_rows_on_one_another])
 def test_lines_are_read_as_cad_shows_them(tmp_path, draw):
-    (pipes,) = read_drawing(dxf(tmp_path / "red.dxf", draw)).layers
+    (pipes,) = read_dxf_drawing(dxf(tmp_path / "red.dxf", draw)).layers
     assert shapely.length(pipes.select_lines().shapes).sum() == approx(100)
 
 
@@ -122,7 +122,7 @@ def test_a_drawing_with_a_decimal_comma_is_refused_at_its_line(samples):
 def test_accents_survive_escapes_and_recovery(samples, save):
     whole = (samples / "r12.dxf").read_bytes()
     for data, log in ((whole.replace(b"\xcd", b"\\U+00CD"), []), (b"0\nENDSEC\n" + whole, ["drawing-recovered"])):
-        drawing = read_drawing(save(data, "red.dxf"))
+        drawing = read_dxf_drawing(save(data, "red.dxf"))
         assert [at.code for at in drawing.log] == log
         assert "TUBERÍA 110" in [at.name for at in drawing.layers]
         assert "Ø110" in [at.text for at in drawing.labels]
@@ -133,7 +133,7 @@ def test_a_drawing_with_spaces_after_every_line(samples):
 
 
 def test_a_kml_with_no_name_takes_its_files(samples):
-    assert [at.name for at in read_vector_file(samples / "red.kml")] == ["red"]
+    assert [at.name for at in read_gis_vector_file(samples / "red.kml")] == ["red"]
 
 
 def test_a_layer_with_an_empty_shape_or_a_stale_part(tmp_path):
@@ -149,13 +149,15 @@ def test_long_codes_keep_their_digits_beside_an_empty_one(tmp_path, name):
     long = [170101001001001001, 170101001001001002, 0]
     options = {"field_mask": [np.array(long) == 0], "geometry_type": "LineString", "crs": CRS}
     pyogrio.raw.write(tmp_path / name, shapely.to_wkb(lines()), [np.array(long)], ["clave"], **options)
-    assert [row[0] for row in read_vector_file(tmp_path / name)[0].rows[:2]] == long[:2]
+    assert [row[0] for row in read_gis_vector_file(tmp_path / name)[0].rows[:2]] == long[:2]
 
 
 def test_features_with_one_id_and_no_type_are_all_read(save):
     features = [{"id": 1, "properties": {}, "geometry": at.__geo_interface__} for at in lines()]
     assert (
-        len(read_vector_file(save(json.dumps({"type": "FeatureCollection", "features": features}), "a.json"))[0].wkb)
+        len(
+            read_gis_vector_file(save(json.dumps({"type": "FeatureCollection", "features": features}), "a.json"))[0].wkb
+        )
         == 3
     )
 
@@ -188,8 +190,8 @@ def test_two_junctions_that_each_look_like_a_spike_keep_their_heights(tmp_path):
 
 
 def height_in(path):
-    frame = ModelFrame(CRS, 1.0, 1.0, np.zeros((2, 2)))
-    return open_raster(path, None, None, frame, [])(np.array(at((200, 100)))).ground_m[0]
+    frame = ModelCoordinateFrame(CRS, 1.0, 1.0, np.zeros((2, 2)))
+    return open_elevation_raster(path, None, None, frame, [])(np.array(at((200, 100)))).ground_m[0]
 
 
 @pytest.mark.parametrize(
@@ -272,4 +274,4 @@ def test_headers_that_claim_too_much(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "a.kmz", "w") as archive:
         archive.writestr("doc.kml", "<kml/>")
     path.write_bytes(path.read_bytes().replace(struct.pack("<II", 6, 6), struct.pack("<II", 6, 500_000_000)))
-    assert refusal(read_vector_file, path).code == "archive-too-large"
+    assert refusal(read_gis_vector_file, path).code == "archive-too-large"

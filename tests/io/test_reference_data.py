@@ -11,8 +11,8 @@ from pytest import approx
 from remanso import InputError
 from remanso._internal.analysis.economics.bill_of_quantities import prv_price
 from remanso._internal.common import units
-from remanso._internal.examples.templates import make_template_files
-from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.examples.templates import make_editable_reference_csvs
+from remanso._internal.io.reference.daily_curve import load_daily_demand_curve
 from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
@@ -48,7 +48,7 @@ def test_unreadable_pressures_name_the_option(given):
 @given(st.floats(0, 999), st.sampled_from(list(units.FLOW.to_si)), st.sampled_from(".,"), st.sampled_from(["", " "]))
 def test_any_flow_reads_back(value, unit, mark, gap):
     typed = f"{value:.4f}".replace(".", mark) + gap + unit.upper()
-    assert units.parse_quantity(typed, units.FLOW, "--flow") == approx(round(value, 4) * units.FLOW.to_si[unit])
+    assert units.parse_quantity_to_si(typed, units.FLOW, "--flow") == approx(round(value, 4) * units.FLOW.to_si[unit])
 
 
 @pytest.mark.slow
@@ -62,11 +62,13 @@ def test_any_text_is_a_quantity_or_a_clear_error(text):
 
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_templates_read_back_as_the_shipped_data(lang, save):
-    prices, valves, curve, sizes, _ = (save(content, name) for name, content in make_template_files(lang).items())
+    prices, valves, curve, sizes, _ = (
+        save(content, name) for name, content in make_editable_reference_csvs(lang).items()
+    )
     assert load_prices(prices)[0] == DEFAULT
     assert replace(load_pipe_sizes(sizes), source=None) == load_pipe_sizes(None)
     assert list(map(vars, load_valve_catalogue(valves))) == list(map(vars, load_valve_catalogue(None)))
-    assert load_daily_curve(curve).factors == approx(load_daily_curve(None).factors)
+    assert load_daily_demand_curve(curve).factors == approx(load_daily_demand_curve(None).factors)
 
 
 def test_a_partial_price_list_says_what_was_filled_in(save):

@@ -14,7 +14,7 @@ import remanso
 from remanso import InputError
 from remanso._internal.io.options.declarations import StudyOptions
 from remanso._internal.io.study_file.reader import read_study_file
-from remanso._internal.io.study_file.schema import all_keys
+from remanso._internal.io.study_file.schema import list_study_file_key_paths
 
 START = '[network]\npipes = "red.dxf"\n'
 
@@ -88,7 +88,7 @@ VALUES = st.sampled_from(
 
 
 @pytest.mark.slow
-@given(st.sampled_from(all_keys()), VALUES)
+@given(st.sampled_from(list_study_file_key_paths()), VALUES)
 def test_any_value_of_any_key_is_read_or_refused_clearly(save, key, value):
     save("", "red.dxf")
     start = "" if key[:2] in (("network",), ("network", "pipes")) else 'network.pipes = "red.dxf"\n'
@@ -99,7 +99,7 @@ def test_any_value_of_any_key_is_read_or_refused_clearly(save, key, value):
 
 
 def test_every_option_has_a_key():
-    assert StudyOptions.__optional_keys__ <= {key[1] for key in all_keys() if len(key) == 2}
+    assert StudyOptions.__optional_keys__ <= {key[1] for key in list_study_file_key_paths() if len(key) == 2}
 
 
 def test_options_override_the_file_whose_language_and_paths_hold(quick, command, save, tmp_path):

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from remanso import InputError
 from remanso._internal.common import text_files
-from remanso._internal.io.logs.measurements import read_measurements
-from remanso._internal.io.plan_file import read_plan
+from remanso._internal.io.logs.measurements import read_flow_and_pressure_logs
+from remanso._internal.io.plan_file import read_works_from_plan_file
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.tables import sheets, size_limits
 
@@ -98,18 +98,18 @@ def test_a_quote_that_is_not_closed_takes_no_rows_with_it(read):
 
 
 def test_units_under_the_header(save):
-    (work,) = read_plan(save("Obra;Línea;Consigna\n;-;(bar)\nVRP;P2;2,5\n", "plan.csv"))
+    (work,) = read_works_from_plan_file(save("Obra;Línea;Consigna\n;-;(bar)\nVRP;P2;2,5\n", "plan.csv"))
     assert work.setting_m == pytest.approx(25.49, abs=0.01)
     with pytest.raises(InputError, match=r"line 2: the header .Consigna \(m\). names one unit"):
-        read_plan(save("Obra;Línea;Consigna (m)\n;;psi\nVRP;P2;25\n", "plan.csv"))
+        read_works_from_plan_file(save("Obra;Línea;Consigna (m)\n;;psi\nVRP;P2;25\n", "plan.csv"))
 
 
 def test_a_stray_byte_spoils_no_other_letter():
     assert (
-        text_files.decode_text("Peña, Ávila, Bolívar y ".encode() + "León".encode("cp1252"))
+        text_files.decode_text_of_unknown_encoding("Peña, Ávila, Bolívar y ".encode() + "León".encode("cp1252"))
         == "Peña, Ávila, Bolívar y León"
     )
-    assert text_files.decode_text("Müller, Zoë y Bênção".encode("cp1252")) == "Müller, Zoë y Bênção"
+    assert text_files.decode_text_of_unknown_encoding("Müller, Zoë y Bênção".encode("cp1252")) == "Müller, Zoë y Bênção"
 
 
 def test_full_width_digits(save):
@@ -118,7 +118,7 @@ def test_full_width_digits(save):
 
 def test_a_reading_that_is_no_number_is_reported(save):
     rows = "".join(f"2025-05-19 {hour:02}:00,{ {3: 'aprox 9', 4: 'n/a'}.get(hour, 20 + hour) }\n" for hour in range(24))
-    found = read_measurements({"inflow": save(f"Fecha,Caudal (l/s)\n{rows}", "q.csv")}).log
+    found = read_flow_and_pressure_logs({"inflow": save(f"Fecha,Caudal (l/s)\n{rows}", "q.csv")}).log
     (text,) = (at.text("en") for at in found if at.code == "log-cells-unread")
     assert re.search(r'line 5: .*"aprox 9", and were not used: 1\.', text)
 
@@ -130,7 +130,7 @@ def test_a_gauges_height_that_is_no_number_is_refused(read):
 def test_excels_serial_dates_under_any_header_of_time(save):
     # 45796 is 19 May 2025.
     rows = "".join(f"{45796 + hour / 24:.6f},{20 + hour}\n" for hour in range(24))
-    (flow,) = read_measurements({"inflow": save(f"Time,Flow (l/s)\n{rows}", "q.csv")}).flows
+    (flow,) = read_flow_and_pressure_logs({"inflow": save(f"Time,Flow (l/s)\n{rows}", "q.csv")}).flows
     assert flow.time_s[1].astype(int).astype("datetime64[s]").item().isoformat() == "2025-05-19T01:00:00"
 
 
@@ -149,14 +149,14 @@ def test_a_value_in_a_sheets_far_corner_is_refused_unread():
     book = table_bytes([["Item", "Value"], ["water", 1]], "xlsx")
     with pytest.raises(InputError, match=r"p\.xlsx: a sheet reaches column 16,384 and row 1,048,576"):
         list(
-            sheets.parse_sheet_alternatives(
+            sheets.candidate_sheet_parsings_from_bytes(
                 with_part(book, lambda part: part.replace(b"</sheetData>", stray)), "p.xlsx"
             )
         )
     only_coloured = with_part(
         book, lambda part: part.replace(b"</sheetData>", stray.replace(b"><v>1</v></c>", b' s="0"/>'))
     )
-    assert len(next(sheets.parse_sheet_alternatives(only_coloured, "p.xlsx"))[0].records) == 2
+    assert len(next(sheets.candidate_sheet_parsings_from_bytes(only_coloured, "p.xlsx"))[0].records) == 2
 
 
 def test_an_ods_cell_that_repeats_without_end():
@@ -166,16 +166,16 @@ def test_an_ods_cell_that_repeats_without_end():
         with_part(book, lambda part, own=own: part.replace(b"</table:table>", row + own + end))
         for own in (b"", b' office:value-type="float" office:value="1"')
     )
-    assert next(sheets.parse_sheet_alternatives(blank, "p.ods"))[0].records == [(1, ["a", 1])]
+    assert next(sheets.candidate_sheet_parsings_from_bytes(blank, "p.ods"))[0].records == [(1, ["a", 1])]
     with pytest.raises(InputError, match="column 90 and row 1,000,000"):
-        list(sheets.parse_sheet_alternatives(filled, "p.ods"))
+        list(sheets.candidate_sheet_parsings_from_bytes(filled, "p.ods"))
 
 
 @pytest.mark.parametrize("piece", [b"1\n", b"1," * 7 + b"1\n"])
 def test_text_with_too_many_rows_or_cells(piece):
     with pytest.raises(InputError, match="more than 3,000,000 rows or 20,000,000 cells"):
         list(
-            sheets.parse_sheet_alternatives(
+            sheets.candidate_sheet_parsings_from_bytes(
                 piece * (1 + min(size_limits.MAX_ROWS, size_limits.MAX_CELLS // (len(piece) // 2))), "t.csv"
             )
         )
@@ -184,7 +184,7 @@ def test_text_with_too_many_rows_or_cells(piece):
 def test_a_workbook_that_unpacks_too_far(monkeypatch):
     monkeypatch.setattr(text_files, "_MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match=r"p\.xlsx: unpacked"):
-        list(sheets.parse_sheet_alternatives(table_bytes([["a", 1]], "xlsx"), "p.xlsx"))
+        list(sheets.candidate_sheet_parsings_from_bytes(table_bytes([["a", 1]], "xlsx"), "p.xlsx"))
 
 
 @pytest.mark.parametrize(("name", "megabytes"), [("study.toml", 2), ("model.inp", 200)])

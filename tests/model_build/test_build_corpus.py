@@ -13,9 +13,9 @@ from pytest import approx
 from scipy.spatial import KDTree
 
 import remanso
-from remanso._internal.io.model_file import load_model
+from remanso._internal.io.model_file import load_network_model
 from remanso._internal.network.geometry import read_node_coordinates
-from remanso._internal.study.results.build import build_detail
+from remanso._internal.study.results.build import built_model_behind_result
 
 pytestmark = pytest.mark.slow
 
@@ -52,13 +52,13 @@ def build_set(name, corpus, save):
 def test_the_town_comes_out_as_it_truly_is(corpus, tmp_path):
     facts = json.loads((corpus / "town/answer/facts.json").read_text(encoding="utf-8"))
     build = remanso.build(corpus / "town/study.toml", out=tmp_path / "o")
-    true, ours = load_model(corpus / "town/answer/true.inp")[0], network_of(build)
+    true, ours = load_network_model(corpus / "town/answer/true.inp")[0], network_of(build)
     assert (len(ours.links) - len(ours.nodes) + 1, build.islands) == (facts["loops"], ())
     assert ours.links.length_m.sum() == approx(facts["pipe_length_m"], rel=0.002)
 
-    web, true_xy = build_detail(build).model.graph, read_node_coordinates(true)
+    graph, true_xy = built_model_behind_result(build).model.graph, read_node_coordinates(true)
     middles = shapely.points((true_xy[true.links.start] + true_xy[true.links.end]) / 2)
-    nominal = np.array([web.edges[at].bore.nominal_mm for at in web.tree.nearest(middles)])
+    nominal = np.array([graph.edges[at].bore.nominal_mm for at in graph.edge_spatial_index.nearest(middles)])
     assert (
         true.links.length_m[nominal != (1000 * true.links.diameter_m).round()].sum() <= 0.005 * facts["pipe_length_m"]
     )
@@ -87,12 +87,12 @@ def test_ky4_against_its_junction_layer(corpus, save, tmp_path):
     """Its ends miss by up to 12 m. The pipes' fields name their true ends, and the build does not read them."""
     build = build_set("ky4", corpus, save)
     assert epanet22.run(tmp_path / "o/model.inp").pressure
-    true, ours, model = defaultdict(set), defaultdict(set), build_detail(build).model
+    true, ours, model = defaultdict(set), defaultdict(set), built_model_behind_result(build).model
     text = (corpus / "gis/ky4/ky4_disconnected_pipes.geojson").read_text(encoding="utf-8")
     for pipe in (feature["properties"] for feature in json.loads(text)["features"]):
         true[pipe["start_node_name"]].add(pipe["name"])
         true[pipe["end_node_name"]].add(pipe["name"])
-    for name, ends in zip(model.pipe_ids, model.graph.ends.tolist(), strict=True):
+    for name, ends in zip(model.pipe_ids, model.graph.edge_end_nodes.tolist(), strict=True):
         for node in ends:
             ours[node].add(re.sub(r"_\d+$", "", name))
     same = Counter(map(frozenset, true.values())) & Counter(map(frozenset, ours.values()))

@@ -8,7 +8,7 @@ from helpers.networks import codes
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal.study.results.build import build_detail
+from remanso._internal.study.results.build import built_model_behind_result
 
 FLAT, USE = "ground = 100", '[customers]\ntotal = "10 l/s"'
 
@@ -24,7 +24,7 @@ def drawn(tmp_path, lines=SQUARE, more=None):
 
 def pressures(build, tmp_path):
     """By place, from EPANET 2.2."""
-    (tmp_path / "m.inp").write_bytes(build_detail(build).inp_content)
+    (tmp_path / "m.inp").write_bytes(built_model_behind_result(build).inp_content)
     run = epanet22.run(tmp_path / "m.inp")
     assert not run.warnings
     names = by_place(build, "ids")

@@ -9,7 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from remanso import InputError
-from remanso._internal.io.geo.pipe_size_labels import convert_sizes_to_mm, parse_pipe_size, parse_size_in_layer_name
+from remanso._internal.io.geo.pipe_size_labels import (
+    convert_pipe_sizes_to_mm,
+    parse_pipe_size,
+    parse_pipe_size_in_layer_name,
+)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +58,7 @@ from remanso._internal.io.geo.pipe_size_labels import convert_sizes_to_mm, parse
     ],
 )
 def test_sizes_as_they_are_written(text, mm, material, class_bar):
-    (size,), _ = convert_sizes_to_mm([parse_pipe_size(text)], None)
+    (size,), _ = convert_pipe_sizes_to_mm([parse_pipe_size(text)], None)
     assert (size.mm, size.material, size.class_bar) == (mm, material, class_bar)
 
 
@@ -71,12 +75,12 @@ def test_sizes_as_they_are_written(text, mm, material, class_bar):
     ],
 )
 def test_sizes_in_layer_names(name, mm):
-    assert parse_size_in_layer_name(name).mm == mm
+    assert parse_pipe_size_in_layer_name(name).mm == mm
 
 
 @given(st.text('0123456789.,/"½ØxXLDN=-mMPVCE ', max_size=24), st.booleans())
 def test_any_text_is_a_possible_size_or_none(text, any_figure):
-    (size,), _ = convert_sizes_to_mm([parse_pipe_size(text, any_figure)], None)
+    (size,), _ = convert_pipe_sizes_to_mm([parse_pipe_size(text, any_figure)], None)
     assert size.mm is None or 10 <= size.mm <= 3000
 
 
@@ -167,7 +171,7 @@ def test_a_marked_size_is_no_year(label, mm):
 )
 def test_a_column_of_inches_with_other_figures_among_them(figures, mm):
     assert [
-        at.mm for at in convert_sizes_to_mm([parse_pipe_size(str(figure), True) for figure in figures], None)[0]
+        at.mm for at in convert_pipe_sizes_to_mm([parse_pipe_size(str(figure), True) for figure in figures], None)[0]
     ] == mm
 
 

@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.io.study_file.schema import NetworkKeys
-from remanso._internal.model_build.topology.repair import flag_possible_joints, repair_topology
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.model_build.topology.repair import flag_possible_missing_pipe_joints, repair_drawn_pipe_topology
+from remanso._internal.network.sparse_graph import label_connected_components
 
 MAIN = [(0, 0), (200, 0)]
 UTM = np.array([700_000.0, 9_700_000.0])
@@ -25,15 +25,15 @@ UTM = np.array([700_000.0, 9_700_000.0])
 def repair(*lines, sizes=(), **keys):
     marks, sizes = [], sizes or [None] * len(lines)
     pipes = [DrawnPipe(np.array(line, dtype=float), StatedPipeSize(mm)) for line, mm in zip(lines, sizes, strict=True)]
-    web, reach = repair_topology(pipes, [], NetworkKeys(**keys), marks)
-    return web, Counter(mark.kind for mark in marks + flag_possible_joints(web, reach, set()))
+    graph, reach = repair_drawn_pipe_topology(pipes, [], NetworkKeys(**keys), marks)
+    return graph, Counter(mark.kind for mark in marks + flag_possible_missing_pipe_joints(graph, reach, set()))
 
 
-def shape_of(web):
+def shape_of(graph):
     """Pieces, loops and length."""
-    nodes = np.unique(web.ends)
-    pieces = len(set(label_components(len(web.xy), *web.ends.T)[nodes]))
-    return pieces, len(web.edges) - len(nodes) + pieces, round(web.length_m.sum(), 1)
+    nodes = np.unique(graph.edge_end_nodes)
+    pieces = len(set(label_connected_components(len(graph.xy), *graph.edge_end_nodes.T)[nodes]))
+    return pieces, len(graph.edges) - len(nodes) + pieces, round(graph.length_m.sum(), 1)
 
 
 @pytest.mark.parametrize(
@@ -55,14 +55,14 @@ def shape_of(web):
     ],
 )
 def test_a_second_line_beside_a_main(other, expected, marks):
-    web, found = repair(MAIN, other)
-    assert shape_of(web) == expected
+    graph, found = repair(MAIN, other)
+    assert shape_of(graph) == expected
     assert found == marks
 
 
 def test_lines_that_share_a_vertex_are_joined():
-    web, marks = repair([(0, 0), (100, 0), (200, 0)], [(100, -50), (100, 0.05), (100, 80)])
-    assert shape_of(web) == (1, 0, 330)
+    graph, marks = repair([(0, 0), (100, 0), (200, 0)], [(100, -50), (100, 0.05), (100, 80)])
+    assert shape_of(graph) == (1, 0, 330)
     assert marks == {"shared-vertex": 1}
 
 
@@ -73,8 +73,8 @@ def test_crossings_are_joined_when_asked():
 
 
 def test_a_corner_where_both_lines_run_on():
-    web, marks = repair([(0, 0), (102, 0)], [(100, -2), (100, 100)])
-    assert shape_of(web) == (1, 0, 200)
+    graph, marks = repair([(0, 0), (102, 0)], [(100, -2), (100, 100)])
+    assert shape_of(graph) == (1, 0, 200)
     assert marks == {"overshoot": 2}
 
 
@@ -89,20 +89,20 @@ def test_a_line_that_ends_on_itself_and_a_ring():
     assert shape_of(repair([(0, 0), (200, 0), (200, 100), (100, 100), (100, 0.3)])[0]) == (1, 1, 500)
     ring, _ = repair([(0, 0), (100, 0), (100, 100), (0, 100), (0, 0)])
     assert shape_of(ring) == (1, 1, 400)
-    assert (ring.ends[:, 0] != ring.ends[:, 1]).all()
+    assert (ring.edge_end_nodes[:, 0] != ring.edge_end_nodes[:, 1]).all()
 
 
 def test_a_curve_of_short_lines_keeps_its_shape():
     turn = np.linspace(0, np.pi, 60)
     curve = 10 * np.column_stack([np.cos(turn), np.sin(turn)])
-    web, marks = repair(*itertools.pairwise(curve))
-    assert shape_of(web) == (1, 0, 31.4)
+    graph, marks = repair(*itertools.pairwise(curve))
+    assert shape_of(graph) == (1, 0, 31.4)
     assert not marks
 
 
 def test_of_two_sizes_on_one_path_the_narrower_stays():
-    web, marks = repair(MAIN, MAIN, sizes=(160, 63))
-    assert [edge.lines[0] for edge in web.edges] == [1]
+    graph, marks = repair(MAIN, MAIN, sizes=(160, 63))
+    assert [edge.lines[0] for edge in graph.edges] == [1]
     assert marks == {"doubled-sizes": 1}
 
 
@@ -144,11 +144,11 @@ def carelessly(xy, runs, chance, jitter, overshoot):
     return lines
 
 
-def streets_of(web, xy):
+def streets_of(graph, xy):
     """The pairs of true nodes that the repaired lines join."""
     names, tree = list(xy), KDTree(np.array(list(xy.values())) + UTM)
     pairs = Counter()
-    for edge in web.edges:
+    for edge in graph.edges:
         gap, nearest = tree.query(edge.path)
         assert gap.max() < 4
         pairs.update(frozenset((names[a], names[b])) for a, b in itertools.pairwise(nearest) if a != b)
@@ -158,13 +158,13 @@ def streets_of(web, xy):
 def assert_topology_returns(seed, jitter, overshoot):
     chance = random.Random(seed)
     xy, runs = random_streets(chance)
-    web, _ = repair(*carelessly(xy, runs, chance, jitter, overshoot), tolerance=max(1.0, 2.2 * jitter))
+    graph, _ = repair(*carelessly(xy, runs, chance, jitter, overshoot), tolerance=max(1.0, 2.2 * jitter))
     true = [pair for run in runs for pair in itertools.pairwise(run)]
     number = {node: place for place, node in enumerate(sorted({node for pair in true for node in pair}))}
-    pieces = len(set(label_components(len(number), *np.array([[number[a], number[b]] for a, b in true]).T)))
-    assert streets_of(web, xy) == Counter(map(frozenset, true))
+    pieces = len(set(label_connected_components(len(number), *np.array([[number[a], number[b]] for a, b in true]).T)))
+    assert streets_of(graph, xy) == Counter(map(frozenset, true))
     length = sum(shapely.LineString([xy[a], xy[b]]).length for a, b in true)
-    assert shape_of(web) == (pieces, len(true) - len(number) + pieces, approx(length, rel=0.01))
+    assert shape_of(graph) == (pieces, len(true) - len(number) + pieces, approx(length, rel=0.01))
 
 
 @pytest.mark.slow

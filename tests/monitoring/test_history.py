@@ -92,7 +92,7 @@ def test_a_long_file_read_in_pieces_gives_what_the_whole_does(config, save, answ
     path.with_suffix(".db").unlink()
     for key, value in {"LARGE_BYTES": 1000, "PIECE_BYTES": 3000, "_HEAD_LINES": 20, "_PROBES": 10}.items():
         monkeypatch.setattr(chunked_reader, key, value)
-    monkeypatch.setattr("remanso._internal.io.logs.telemetry._read_whole_file", None)
+    monkeypatch.setattr("remanso._internal.io.logs.telemetry._read_telemetry_file_at_once", None)
     answer("monitor import", path, file)
     assert stored(path) == whole
 

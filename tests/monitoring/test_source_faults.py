@@ -18,7 +18,7 @@ from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources import mqtt
 from remanso._internal.monitoring.sources.modbus import ModbusSource
 from remanso._internal.monitoring.sources.mqtt_payloads import UnreadablePayloadError, parse_mqtt_payload
-from remanso._internal.monitoring.sources.reading_checks import store_live_reading
+from remanso._internal.monitoring.sources.reading_checks import store_live_reading_if_plausible
 
 HOST = "127.0.0.1"
 
@@ -163,7 +163,10 @@ def test_a_packet_that_cannot_be_parsed_does_not_end_the_listening(history):
     ],
 )
 def test_an_error_code_is_one_in_any_unit(history, figure, keys, is_stored):
-    assert store_live_reading(history, ChannelKeys(name="Q", kind="flow", **keys), time.time(), figure) == is_stored
+    assert (
+        store_live_reading_if_plausible(history, ChannelKeys(name="Q", kind="flow", **keys), time.time(), figure)
+        == is_stored
+    )
 
 
 PIECES = [

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import remanso
-from remanso._internal.calibration.baseline.leak_fit import keep_model_leaks
-from remanso._internal.hydraulics.run_limits import refuse_if_too_long
+from remanso._internal.calibration.baseline.leak_fit import simulate_existing_leaks_as_emitters
+from remanso._internal.hydraulics.run_limits import refuse_overlong_simulation
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.inp import size_limits
 from remanso._internal.network.inp.document import SECTIONS
@@ -104,7 +104,7 @@ def test_rules_that_would_be_tested_too_often(times):
 def test_leaks_that_pour_water_in_are_no_baseline():
     run = simulate(read(line(emitters="B 0.1"))[0])
     with pytest.raises(remanso.InputError, match="no pressure"):
-        keep_model_leaks(replace(run, leak_m3s=-run.leak_m3s), None)
+        simulate_existing_leaks_as_emitters(replace(run, leak_m3s=-run.leak_m3s), None)
 
 
 def test_a_cut_file_is_never_read_in_silence():
@@ -147,7 +147,7 @@ def test_the_size_of_a_city_is_judged_before_it_is_parsed(nodes, hours, fits):
     times = f"Duration {hours}\nHydraulic Timestep 0:15"
     data = line(more_junctions="N\n" * nodes, more_pipes="P\n" * (nodes * 6 // 5), times=times).encode()
     if fits:
-        size_limits.refuse_oversize(data, "model.inp")
-        refuse_if_too_long(read(line(times=times, rules=RULE))[0])
+        size_limits.refuse_oversized_inp_file(data, "model.inp")
+        refuse_overlong_simulation(read(line(times=times, rules=RULE))[0])
     else:
         assert refusal_of(data).code == "period-too-long"

@@ -13,7 +13,7 @@ from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
 from remanso._internal.network import edits
 from remanso._internal.network.plan import Plan, PrvSite
-from remanso._internal.optimization.evaluation.linear_step import solve_linear_step
+from remanso._internal.optimization.evaluation.linear_step import solve_lp_for_setting_changes
 
 
 @pytest.mark.slow
@@ -165,14 +165,16 @@ def test_the_saving_range_is_the_same_plan_under_other_exponents(planned):
 
 def test_sensitivities_agree_with_finite_differences():
     dry = read(hillside())[0]
-    network = edits.with_leaks(dry, dry.pipe_length_m * 5e-8, 1.0)
+    network = edits.network_with_leak_emitters(dry, dry.pipe_length_m * 5e-8, 1.0)
     sites = (PrvSite(0, network.nodes.index["R"], 0), PrvSite(3, 2, 8))
     plan, loads = Plan(sites, settings_m={0: 25.0, 3: 44.0}), [LoadCase(9), LoadCase(2)]
     with SnapshotSolver(simulate(network)) as solver:
         solved = solver.solve(plan, loads)
-        response = HeadSensitivity(network, solved).response_to_settings(len(network.links) + np.arange(2))
+        response = HeadSensitivity(network, solved).response_to_prv_settings(len(network.links) + np.arange(2))
         for column, link in enumerate((0, 3)):
-            moved = solver.solve(plan.with_settings({**plan.settings_m, link: plan.settings_m[link] + 0.01}), loads)
+            moved = solver.solve(
+                plan.with_fixed_prv_settings({**plan.settings_m, link: plan.settings_m[link] + 0.01}), loads
+            )
             assert response[:, :, column] == approx((moved.head_m - solved.head_m) / 0.01, abs=0.05)
     assert response[:, :, 0].max() == approx(1, abs=0.01)
 
@@ -185,7 +187,7 @@ def test_a_linear_step_equals_the_whole_programme(seed, count):
         chance.uniform(-0.2, 1, (80, count)),
         chance.uniform(0, 9, 80),
     )
-    step = solve_linear_step(cost, effect, margin, np.full(count, -20.0), np.full(count, 5.0))
+    step = solve_lp_for_setting_changes(cost, effect, margin, np.full(count, -20.0), np.full(count, 5.0))
     assert cost @ step.change == approx(linprog(cost, A_ub=-effect, b_ub=margin, bounds=(-20, 5)).fun, abs=1e-3)
     assert step.shortfall < 1e-3
 

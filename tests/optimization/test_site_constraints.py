@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.io.options.element_lists import read_named_elements
-from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
+from remanso._internal.io.options.element_lists import read_element_ids_from_option
+from remanso._internal.io.plan_file import WorkKind, encode_plan_csv, read_works_from_plan_file
 
 _IDS = st.text(string.ascii_letters + string.digits + "ñÁ=+-@_.", min_size=1, max_size=12)
 
@@ -120,12 +120,14 @@ def test_a_bad_row_of_a_plan_is_named(command, save, tmp_path, row, words):
 def test_any_plan_is_read_as_it_was_written(tmp_path_factory, valves, lang):
     rows = [(WorkKind.PRV, *names, centimetres / 100) for *names, centimetres in valves]
     path = tmp_path_factory.mktemp("plan") / "plan.csv"
-    path.write_bytes(write_plan(rows, Translator(lang)))
-    assert [(at.kind, at.link.id, at.upstream.id, at.beside.id, at.setting_m) for at in read_plan(path)] == rows
+    path.write_bytes(encode_plan_csv(rows, Translator(lang)))
+    assert [
+        (at.kind, at.link.id, at.upstream.id, at.beside.id, at.setting_m) for at in read_works_from_plan_file(path)
+    ] == rows
 
 
 def test_an_id_never_becomes_a_formula():
-    written = write_plan([(WorkKind.CLOSE, "=1+1", "", "", None)], Translator("en")).decode("utf-8-sig")
+    written = encode_plan_csv([(WorkKind.CLOSE, "=1+1", "", "", None)], Translator("en")).decode("utf-8-sig")
     assert not any(cell.startswith("=") for cell in written.splitlines()[-1].split(","))
 
 
@@ -139,4 +141,4 @@ def test_a_file_of_ids_equals_the_typed_list(tmp_path_factory, ids, encoding, li
     path = tmp_path_factory.mktemp("ids") / "ids.txt"
     path.write_bytes(line_end.join(header + ids).encode(encoding))
     for given_as in (path, ", ".join(ids), ids):
-        assert [named.id for named in read_named_elements(given_as, "--close")] == ids
+        assert [named.id for named in read_element_ids_from_option(given_as, "--close")] == ids

@@ -7,7 +7,7 @@ from helpers.networks import codes, line, read
 from pytest import approx
 
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.optimization.evaluation.tank_cycles import final_level_sensitivity
+from remanso._internal.optimization.evaluation.tank_cycles import final_tank_level_sensitivity
 
 
 def pumped(level=3.0, **more):
@@ -30,7 +30,7 @@ def test_final_level_sensitivity_is_what_epanet_gives_for_a_higher_start(save):
     steady = {"patterns": "day 1", "times": "Duration 9:00"}
     last = [epanet22.run(save(pumped(level, **steady))).pressure["T"][-1] for level in (3.0, 3.05)]
     run = simulate(read(pumped(**steady))[0])
-    found = final_level_sensitivity(run, run.network.nodes.index["T"])
+    found = final_tank_level_sensitivity(run, run.network.nodes.index["T"])
     assert found[0] == approx(np.diff(last)[0] / 0.05, rel=0.1)
     assert found[0] < 0
     assert found[-1] == 1

@@ -13,7 +13,7 @@ from pytest import approx
 import remanso
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.plan_types import VerifiedPlan
-from remanso._internal.optimization.trade_off import build_trade_off_curve
+from remanso._internal.optimization.trade_off import build_prv_count_trade_off
 
 
 @pytest.mark.slow
@@ -95,7 +95,7 @@ def test_a_finer_control_never_costs_water(plans):
         verified(valves, leak - gain, cost + controllers, fixed=verified(valves, leak, cost))
         for valves, leak, cost, gain, controllers in plans
     ]
-    _, plain = build_trade_off_curve([plan.with_fixed_outlets for plan in controlled], 0.01)
-    curve, best = build_trade_off_curve(controlled, 0.01)
+    _, plain = build_prv_count_trade_off([plan.with_fixed_outlets for plan in controlled], 0.01)
+    curve, best = build_prv_count_trade_off(controlled, 0.01)
     assert best in curve
     assert best.leak_m3s <= plain.leak_m3s

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
-from remanso._internal.prv.duty import ValveDuty
-from remanso._internal.prv.sizing import SizingProblem, size_station
+from remanso._internal.prv.sizing import ValveSizingDefect, size_prv_station
+from remanso._internal.prv.valve_duty import ValveDuty
 
 EVERYTHING = load_valve_catalogue(None)
 
@@ -94,8 +94,8 @@ def test_impossible_duty(command, arguments, words):
 )
 def test_a_station_with_no_problem_meets_every_limit_at_every_point(points, outlet, altitude):
     flow, drop = np.array(points).T
-    station = size_station(ValveDuty(flow / 1000, outlet + drop, np.full(len(flow), outlet), altitude), EVERYTHING)
-    assert (SizingProblem.DROP_SMALL in station.problems) or drop.min() >= 0.7 * 10.197
+    station = size_prv_station(ValveDuty(flow / 1000, outlet + drop, np.full(len(flow), outlet), altitude), EVERYTHING)
+    assert (ValveSizingDefect.DROP_SMALL in station.problems) or drop.min() >= 0.7 * 10.197
     for stage in station.stages:
         assert sorted(np.concatenate([valve.duty.flow_m3s for valve in stage])) == sorted(flow / 1000)
     for valve in [] if station.problems else station.valves:
@@ -103,4 +103,4 @@ def test_a_station_with_no_problem_meets_every_limit_at_every_point(points, outl
         opening = flow_m3s * 3600 / np.sqrt((valve.duty.inlet_m - valve.duty.outlet_m) / 10.197) / size.kv_m3h_bar
         assert 0.0999 < opening.min() <= opening.max() < 0.7501
         assert flow_m3s.max() <= (size.rated_m3s or 4.5 * np.pi * (size.dn_mm / 2000) ** 2) * 1.0001
-        assert valve.duty.sigma.min() >= (0.15 if valve.needs_trim else 0.5)
+        assert valve.duty.sigma.min() >= (0.15 if valve.needs_anti_cavitation_trim else 0.5)

@@ -17,7 +17,7 @@ from helpers.networks import hillside, line
 from lxml import etree
 
 import remanso
-from remanso._internal.reporting.figures.zone_outlines import outline_point_groups
+from remanso._internal.reporting.figures.zone_outlines import outline_point_groups_as_polygons
 
 FORMULA, SCRIPT = "=1+1", "<script>"
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
@@ -157,7 +157,7 @@ def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
 @pytest.mark.parametrize("odd", [(200, -199.99999999999997), (1e18, 3)])
 def test_a_zone_has_an_outline_whatever_one_coordinate_is(odd):
     xy = np.array([(200.0 * i, -200.0 * j) for i in range(3) for j in range(3)] + [odd])
-    west, _ = outline_point_groups(xy, [xy[:, 0] == 0, xy[:, 0] > 0], 100)
+    west, _ = outline_point_groups_as_polygons(xy, [xy[:, 0] == 0, xy[:, 0] > 0], 100)
     assert shapely.contains_xy(west, *xy[:9].T).tolist() == [True] * 3 + [False] * 6
 
 

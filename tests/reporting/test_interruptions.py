@@ -16,7 +16,7 @@ from remanso._internal.monitoring import collector
 from remanso._internal.optimization import worker_pool
 from remanso._internal.reporting import output_folder
 from remanso._internal.study import batch
-from remanso._internal.study.load_inputs import load_study_inputs, read_request
+from remanso._internal.study.load_inputs import load_study_inputs, read_study_request
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}
 NEW = {"a.txt": b"new a", "b.txt": b"new b", "town/c.txt": b"new c"}
@@ -28,7 +28,7 @@ def contents(folder):
 
 @pytest.fixture
 def folder(tmp_path):
-    output_folder.write_folder(tmp_path / "out", OLD)
+    output_folder.write_output_files_atomically(tmp_path / "out", OLD)
     return tmp_path / "out"
 
 
@@ -61,7 +61,7 @@ def ctrl_c(*_):
 def test_a_file_that_will_not_move(folder, monkeypatch, move):
     at_call(monkeypatch, Path, "rename", [move], locked)
     with pytest.raises(remanso.InputError, match=r"[abc]\.txt: cannot be written"):
-        output_folder.write_folder(folder, NEW)
+        output_folder.write_output_files_atomically(folder, NEW)
     assert contents(folder) == OLD
     assert sorted(path.name for path in folder.iterdir()) == sorted(OLD)
 
@@ -69,8 +69,8 @@ def test_a_file_that_will_not_move(folder, monkeypatch, move):
 def test_earlier_results_that_cannot_be_put_back_are_kept(folder, monkeypatch):
     at_call(monkeypatch, Path, "rename", range(3, 9), locked)
     with pytest.raises(remanso.InputError, match="move them back"):
-        output_folder.write_folder(folder, NEW)
-    output_folder.remove_abandoned_staging(folder, older_than_s=0)
+        output_folder.write_output_files_atomically(folder, NEW)
+    output_folder.remove_abandoned_staging_folders(folder, older_than_s=0)
     assert set(OLD.values()) <= set(contents(folder).values())
 
 
@@ -79,7 +79,7 @@ def test_earlier_results_that_cannot_be_put_back_are_kept(folder, monkeypatch):
 def test_stopped_while_the_new_files_are_written(folder, monkeypatch, event, raised, file):
     at_call(monkeypatch, os, "fsync", [file], event)
     with pytest.raises(raised):
-        output_folder.write_folder(folder, NEW)
+        output_folder.write_output_files_atomically(folder, NEW)
     assert contents(folder) == OLD
 
 
@@ -89,7 +89,7 @@ def test_ctrl_c_waits_until_all_the_files_are_in_place(folder, monkeypatch, move
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            output_folder.write_folder(folder, NEW)
+            output_folder.write_output_files_atomically(folder, NEW)
     finally:
         signal.signal(signal.SIGINT, usual)
     assert contents(folder) == OLD | NEW
@@ -98,7 +98,7 @@ def test_ctrl_c_waits_until_all_the_files_are_in_place(folder, monkeypatch, move
 def test_what_a_killed_process_left_is_swept_away_once_it_is_old(folder, save):
     abandoned, recent = (save("x", f"out/.remanso-0000000{number}/new/a.txt") for number in (1, 2))
     os.utime(abandoned.parents[1], (0, 0))
-    output_folder.write_folder(folder, NEW)
+    output_folder.write_output_files_atomically(folder, NEW)
     assert (abandoned.exists(), recent.exists()) == (False, True)
 
 
@@ -151,7 +151,7 @@ def test_a_killed_worker_does_not_change_the_plan(quick, save, monkeypatch):
     assert killed
 
 
-class Fatal(batch.BatchJob):
+class Fatal(batch.BatchStudyJob):
     def __reduce__(self):
         return os._exit, (1,)
 
@@ -159,9 +159,11 @@ class Fatal(batch.BatchJob):
 @pytest.mark.slow
 def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch):
     monkeypatch.setenv("REMANSO_CORES", "2")
-    job = load_study_inputs(read_request(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), ignore_progress)
-    jobs = [Fatal("bad", job, None), batch.BatchJob("good", job, None)]
-    answers = {answer.name: answer for answer, _ in batch.run_batch(jobs, None)}
+    job = load_study_inputs(
+        read_study_request(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), ignore_progress
+    )
+    jobs = [Fatal("bad", job, None), batch.BatchStudyJob("good", job, None)]
+    answers = {answer.name: answer for answer, _ in batch.run_studies_in_parallel(jobs, None)}
     assert "model.inp: the process that studied this model was ended" in answers["bad"].findings[0].text("en")
     assert answers["good"].saving.m3_per_day == 0
 
@@ -169,9 +171,9 @@ def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch
 @pytest.mark.slow
 def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
     file = save(telemetry.district(), "monitor.toml")
-    with collector._hold_collector_lock(file.with_suffix(".db")):
+    with collector._hold_single_collector_lock(file.with_suffix(".db")):
         assert "monitor.db: another `remanso monitor run`" in refusal("monitor run", file)
-    with collector._hold_collector_lock(file.with_suffix(".db")):
+    with collector._hold_single_collector_lock(file.with_suffix(".db")):
         assert file.with_suffix(".db").is_file()
 
 
@@ -179,6 +181,6 @@ def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
     ("event", "words"), [(full, "the disk is full"), (lambda *_: bytearray(2**62), "out of memory")]
 )
 def test_a_machine_that_gives_out_while_the_report_is_made(quick, refusal, save, folder, monkeypatch, event, words):
-    monkeypatch.setattr("remanso._internal.reporting.export._export_documents", event)
+    monkeypatch.setattr("remanso._internal.reporting.export._render_study_office_and_gis_files", event)
     assert words in refusal("study --max-valves 0 --out", folder, save(line()))
     assert contents(folder) == OLD

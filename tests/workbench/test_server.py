@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import remanso
 from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
 from remanso._internal.io.reference.prices import load_prices
-from remanso._internal.workbench.app import create_app
+from remanso._internal.workbench.app import create_workbench_flask_app
 from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.workspace import Workspace, safe_file_name
 
@@ -32,7 +32,9 @@ def ask(save, tmp_path):
     """Asks as the workbench's own page does. Its folder has one study, "town"."""
     save(line(), "bench/town/model.inp")
     save(STUDY, "bench/town/study.toml")
-    client = create_app(Workspace((tmp_path / "bench").resolve()), StudyJobRegister(), 8000, "en").test_client()
+    client = create_workbench_flask_app(
+        Workspace((tmp_path / "bench").resolve()), StudyJobRegister(), 8000, "en"
+    ).test_client()
 
     def send(address, body=None, method=None, headers=None, **more):
         method = method or ("GET" if body is None and not more else "POST")
@@ -209,10 +211,10 @@ def test_a_new_key_stays_out_of_the_next_tables_comments(ask):
 
 
 def test_checking_the_data_changes_nothing_whatever_is_decided(quick, save):
-    from remanso._internal.workbench.data_check import run_data_check
+    from remanso._internal.workbench.data_check import run_baseline_only_study
 
     save(line(pipes="P1 R A 500 250 130\nP3 B C 900 150 130", valves="V A B 200 PRV 50"))
-    study = run_data_check(save(f'{STUDY}[design]\nvalve_at = "P1"', "study.toml"), progress=lambda *_: None)
+    study = run_baseline_only_study(save(f'{STUDY}[design]\nvalve_at = "P1"', "study.toml"), progress=lambda *_: None)
     assert (study.stations, study.resets, study.closures) == ((), (), ())
 
 

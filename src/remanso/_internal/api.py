@@ -8,39 +8,45 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, cast
 
-from remanso._internal.analysis.model_checks.data_plausibility import check_built_model
-from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
+from remanso._internal.analysis.model_checks.data_plausibility import warn_of_implausible_model_results
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.processes import usable_core_count
 from remanso._internal.common.progress import Progress, ignore_progress
+from remanso._internal.common.standard_file_names import (
+    BUILD_FILES,
+    CALIBRATION_FILES,
+    MODEL_FILES,
+    RANKING_FILES,
+    STUDY_FILES,
+)
 from remanso._internal.common.units import Quantity
-from remanso._internal.io.model_file import unique_folder_names
+from remanso._internal.io.model_file import unique_folder_name_per_model
 from remanso._internal.io.options.declarations import CALIBRATION_OPTIONS, CalibrationOptions, FilePath, StudyOptions
-from remanso._internal.io.options.study_options import optional_path, read_options, refuse_unknown_options
+from remanso._internal.io.options.study_options import path_option_or_none, read_study_options, refuse_unknown_options
 from remanso._internal.io.study_file.toml_text import is_study_file
 from remanso._internal.reporting.backup import write_folder_with_backups
 from remanso._internal.reporting.export import (
-    export_build_files,
-    export_calibration_files,
-    export_ranking_files,
-    export_study_files,
+    render_calibration_output_files,
+    render_model_build_output_files,
+    render_study_output_files,
+    render_town_ranking_output_files,
 )
-from remanso._internal.reporting.output_folder import check_destination
-from remanso._internal.study.batch import BatchJob, run_batch
+from remanso._internal.reporting.output_folder import require_writable_output_folder
+from remanso._internal.study.batch import BatchStudyJob, run_studies_in_parallel
 from remanso._internal.study.calibration_stage import calibrate_model
 from remanso._internal.study.load_inputs import (
     StudyRequest,
     choose_language,
-    load_network,
+    load_or_build_network,
     load_study_inputs,
-    read_request,
+    read_study_request,
 )
-from remanso._internal.study.model_check import check_model
+from remanso._internal.study.model_check import diagnose_network_model
 from remanso._internal.study.pipeline import run_study
-from remanso._internal.study.results.build import Build, summarise_build
+from remanso._internal.study.results.build import Build, summarise_built_model
 from remanso._internal.study.results.calibration import Calibration, summarise_calibration
 from remanso._internal.study.results.check import Check
-from remanso._internal.study.results.ranking import RankedTown, Ranking, RefusedModel, sort_by_payback
+from remanso._internal.study.results.ranking import RankedTown, Ranking, RefusedModel, sort_towns_by_payback
 from remanso._internal.study.results.study import Study
 
 
@@ -64,18 +70,18 @@ def build(
     if not is_study_file(study) and Path(study).suffix.lower() != ".inp":
         raise InputError(error("not-a-study-file", file=str(study)))
     progress = progress or ignore_progress
-    request = read_request(study, {}, lang)
+    request = read_study_request(study, {}, lang)
     if out is not None:
-        check_destination(Path(out), BUILD_FILES, request.input_paths())
-    network, _, built_model = load_network(request, progress)
+        require_writable_output_folder(Path(out), BUILD_FILES, request.input_paths())
+    network, _, built_model = load_or_build_network(request, progress)
     if built_model is None:
         raise InputError(error("nothing-to-build", file=str(study)))
-    result = summarise_build(
-        replace(built_model, findings=check_built_model(network) + built_model.findings), request.lang
+    result = summarise_built_model(
+        replace(built_model, findings=warn_of_implausible_model_results(network) + built_model.findings), request.lang
     )
     if out is not None:
         progress("files", 0)
-        write_folder_with_backups(Path(out), export_build_files(result))
+        write_folder_with_backups(Path(out), render_model_build_output_files(result))
     return result
 
 
@@ -104,13 +110,13 @@ def study(
         InputError: The input cannot be used.
     """
     progress = progress or ignore_progress
-    request = read_request(model, options, lang)
+    request = read_study_request(model, options, lang)
     if out is not None:
-        check_destination(Path(out), _study_file_names(request), request.input_paths())
+        require_writable_output_folder(Path(out), _study_output_file_names(request), request.input_paths())
     result = run_study(load_study_inputs(request, progress), progress, usable_core_count())
     if out is not None:
         progress("report", 0)
-        write_folder_with_backups(Path(out), export_study_files(result))
+        write_folder_with_backups(Path(out), render_study_output_files(result))
     return result
 
 
@@ -139,9 +145,9 @@ def calibrate(
     """
     refuse_unknown_options(options, CALIBRATION_OPTIONS)
     progress = progress or ignore_progress
-    request = read_request(model, cast(StudyOptions, options), lang)
+    request = read_study_request(model, cast(StudyOptions, options), lang)
     if out is not None:
-        check_destination(Path(out), CALIBRATION_FILES, request.input_paths())
+        require_writable_output_folder(Path(out), CALIBRATION_FILES, request.input_paths())
     inputs = load_study_inputs(request, progress)
     if inputs.logs is None:
         raise InputError(error("nothing-measured"))
@@ -149,7 +155,7 @@ def calibrate(
     result = summarise_calibration(outcome, inputs.model_findings, inputs.name, inputs.lang)
     if out is not None:
         progress("files", 0)
-        write_folder_with_backups(Path(out), export_calibration_files(result))
+        write_folder_with_backups(Path(out), render_calibration_output_files(result))
     return result
 
 
@@ -184,23 +190,23 @@ def rank(
     if scheduler is not None and not scheduler.strip():
         raise InputError(error("scheduler-empty"))
     listed = [models] if isinstance(models, str | os.PathLike) else list(models)
-    currency = read_options(options)[0].prices.currency
-    names = unique_folder_names(listed)
-    folder = optional_path(out)
+    currency = read_study_options(options)[0].prices.currency
+    names = unique_folder_name_per_model(listed)
+    folder = path_option_or_none(out)
 
     requests: dict[str, StudyRequest] = {}
     refused: list[RefusedModel] = []
     for name, model in zip(names, listed, strict=True):
         try:
-            requests[name] = read_request(model, options, lang)
+            requests[name] = read_study_request(model, options, lang)
         except InputError as failure:
             refused.append(RefusedModel(name, failure.findings))
     languages = {request.lang for request in requests.values()}
     if len(languages) == 1:
         (ranking_lang,) = languages
     if folder:
-        _check_ranking_destination(folder, requests)
-    jobs, unreadable = _load_jobs(requests, wants_files=bool(folder))
+        _check_ranking_output_folders(folder, requests)
+    jobs, unreadable = _load_inputs_of_towns_to_rank(requests, wants_files=bool(folder))
     refused += unreadable
     if jobs:
         currency = jobs[0].inputs.options.prices.currency
@@ -208,7 +214,7 @@ def rank(
     progress("towns", 0)
     towns: list[RankedTown] = []
     files: dict[str, bytes] = {}
-    for outcome, town_files in run_batch(jobs, scheduler):
+    for outcome, town_files in run_studies_in_parallel(jobs, scheduler):
         if isinstance(outcome, RefusedModel):
             refused.append(outcome)
         else:
@@ -216,9 +222,9 @@ def rank(
         files |= {f"{outcome.name}/{name}": content for name, content in town_files.items()}
         progress("towns", (len(towns) + len(refused)) / len(names))
     refused.sort(key=lambda refusal: names.index(refusal.name))
-    ranking = Ranking(ranking_lang, currency, sort_by_payback(towns), tuple(refused))
+    ranking = Ranking(ranking_lang, currency, sort_towns_by_payback(towns), tuple(refused))
     if folder and towns:
-        write_folder_with_backups(folder, files | export_ranking_files(ranking))
+        write_folder_with_backups(folder, files | render_town_ranking_output_files(ranking))
     return ranking
 
 
@@ -247,24 +253,26 @@ def check(
         InputError: The model cannot be read.
     """
     typed: StudyOptions = {"min_pressure": min_pressure, "max_pressure": max_pressure, "daily_curve": daily_curve}
-    return check_model(read_request(model, typed, lang))
+    return diagnose_network_model(read_study_request(model, typed, lang))
 
 
-def _study_file_names(request: StudyRequest) -> tuple[str, ...]:
-    return STUDY_FILES + MODEL_FILES if request.builds_model else STUDY_FILES
+def _study_output_file_names(request: StudyRequest) -> tuple[str, ...]:
+    return STUDY_FILES + MODEL_FILES if request.builds_model_from_drawings else STUDY_FILES
 
 
-def _check_ranking_destination(folder: Path, requests: dict[str, StudyRequest]) -> None:
+def _check_ranking_output_folders(folder: Path, requests: dict[str, StudyRequest]) -> None:
     """Check that the ranking's folder and each town's subfolder can take the files that will be written."""
     input_paths = [path for request in requests.values() for path in request.input_paths()]
-    check_destination(folder, RANKING_FILES, input_paths)
+    require_writable_output_folder(folder, RANKING_FILES, input_paths)
     for name, request in requests.items():
-        check_destination(folder / name, _study_file_names(request), input_paths)
+        require_writable_output_folder(folder / name, _study_output_file_names(request), input_paths)
 
 
-def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[list[BatchJob], list[RefusedModel]]:
+def _load_inputs_of_towns_to_rank(
+    requests: dict[str, StudyRequest], wants_files: bool
+) -> tuple[list[BatchStudyJob], list[RefusedModel]]:
     """Load each town's inputs. Refuse one that cannot be read, or whose currency is not that of the first."""
-    jobs: list[BatchJob] = []
+    jobs: list[BatchStudyJob] = []
     refused = []
     for name, request in requests.items():
         try:
@@ -275,7 +283,7 @@ def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[li
         own = inputs.options.prices.currency
         first = jobs[0].inputs.options.prices.currency if jobs else own
         if own == first:
-            jobs.append(BatchJob(name, inputs, export_study_files if wants_files else None))
+            jobs.append(BatchStudyJob(name, inputs, render_study_output_files if wants_files else None))
         else:
             refused.append(
                 RefusedModel(name, (error("currencies-differ", file=str(request.model), own=own, other=first),))

@@ -15,22 +15,22 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.io.logs.channel import (
     LogChannel,
-    average_by_hour,
-    fill_missing_hours,
-    longest_gap_hours,
-    merge_channels,
+    average_readings_by_hour,
+    interpolate_missing_hourly_values,
+    longest_gap_in_readings_hours,
+    merge_same_name_log_channels,
 )
-from remanso._internal.io.logs.measurements import read_measurements
+from remanso._internal.io.logs.measurements import read_flow_and_pressure_logs
 from remanso._internal.io.options.balance_options import (
     BILLED_MARGIN,
     BalanceOptions,
     Estimate,
-    parse_flow_estimate,
+    parse_flow_with_error_margin,
     parse_network_length_m,
-    read_balance_options,
+    read_water_balance_options,
 )
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _LOG_SUFFIXES = (*TABLE_SUFFIXES, ".dat")
 _LONGEST_BLANK_HOURS = 3
@@ -45,38 +45,38 @@ _CONTINUOUS_SUPPLY_HOURS = 23.0
 """Supply for at least this many hours a day counts as continuous."""
 
 
-def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, BalanceOptions, list[Finding]]:
+def read_water_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, BalanceOptions, list[Finding]]:
     """Read the options of `remanso balance`, and the logs and the billing table that they name.
 
     Returns:
         The measured system, what else the utility knows of its water, and the findings of the reading.
     """
-    facts = read_balance_options(options)
+    facts = read_water_balance_options(options)
     inflow_values = list(options["inflow"])
-    inflow_files = [Path(value) for value in inflow_values if _is_file(value)]
-    typed_inflows = [value for value in inflow_values if not _is_file(value)]
-    logs = read_measurements({**options, "inflow": inflow_files})  # type: ignore[typeddict-item]
+    inflow_files = [Path(value) for value in inflow_values if _is_log_file_name(value)]
+    typed_inflows = [value for value in inflow_values if not _is_log_file_name(value)]
+    logs = read_flow_and_pressure_logs({**options, "inflow": inflow_files})  # type: ignore[typeddict-item]
     log = list(logs.log)
 
-    meters = _distinct_meters(merge_channels(logs.flows), log)
-    meter_days = [_typical_day(meter) for meter in meters]
+    meters = _drop_duplicate_and_total_meters(merge_same_name_log_channels(logs.flows), log)
+    meter_days = [_average_log_by_hour_of_day(meter) for meter in meters]
     coarse_meters = [meter for meter in meters if meter.is_coarse]
     log += [assumption("meter-coarse", name=meter.name) for meter in coarse_meters]
-    inflow = _total_inflow(meter_days, typed_inflows, facts.meter_accuracy)
+    inflow = _total_mean_inflow_m3s(meter_days, typed_inflows, facts.meter_accuracy)
 
-    if _is_file(options["billed"]):
-        from remanso._internal.io.billing.billed_total import read_billed_total
+    if _is_log_file_name(options["billed"]):
+        from remanso._internal.io.billing.billed_total import read_total_billed_consumption
 
-        use_m3s, accounts = read_billed_total(Path(options["billed"]), log)
+        use_m3s, accounts = read_total_billed_consumption(Path(options["billed"]), log)
         billed = Estimate(use_m3s, use_m3s * BILLED_MARGIN)
         facts = replace(facts, connections=facts.connections or accounts)
     else:
-        billed = parse_flow_estimate(options["billed"], BILLED_MARGIN, "--billed")
+        billed = parse_flow_with_error_margin(options["billed"], BILLED_MARGIN, "--billed")
     for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
         units.require_in_range(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
     log.append(assumption("margins", inflow=100 * inflow.relative_margin, billed=100 * billed.relative_margin))
 
-    hourly_pressure_m, mean_pressure_m = _zone_pressures_m(logs.pressures, options.get("pressure"), log)
+    hourly_pressure_m, mean_pressure_m = _hourly_and_mean_zone_pressure_m(logs.pressures, options.get("pressure"), log)
     hourly_inflow = None
     if not typed_inflows and not coarse_meters:
         hourly_inflow = np.sum(meter_days, axis=0)
@@ -104,22 +104,22 @@ def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, Bala
     return system, facts, log
 
 
-def _is_file(value: str) -> bool:
+def _is_log_file_name(value: str) -> bool:
     return value.lower().endswith(_LOG_SUFFIXES)
 
 
-def _total_inflow(meter_days: list[Floats], typed_inflows: list[str], meter_accuracy: float) -> Estimate:
+def _total_mean_inflow_m3s(meter_days: list[Floats], typed_inflows: list[str], meter_accuracy: float) -> Estimate:
     """Add up the mean flow of each logged meter and each flow that was typed, in m³/s."""
     total = Estimate(0.0)
     for day in meter_days:
         mean_m3s = float(day.mean())
         total += Estimate(mean_m3s, mean_m3s * meter_accuracy)
     for value in typed_inflows:
-        total += parse_flow_estimate(value, meter_accuracy, "--inflow")
+        total += parse_flow_with_error_margin(value, meter_accuracy, "--inflow")
     return total
 
 
-def _zone_pressures_m(
+def _hourly_and_mean_zone_pressure_m(
     loggers: Sequence[LogChannel], typed_pressure: str | float | None, log: list[Finding]
 ) -> tuple[Floats | None, float | None]:
     """Return the zone's pressure by hour and its mean while supplied. Each is None if it is not known.
@@ -128,7 +128,9 @@ def _zone_pressures_m(
     """
     hourly_m = None
     if loggers:
-        hourly_m = np.mean([_typical_day(logger) for logger in merge_channels(loggers)], axis=0)
+        hourly_m = np.mean(
+            [_average_log_by_hour_of_day(logger) for logger in merge_same_name_log_channels(loggers)], axis=0
+        )
     if typed_pressure is not None:
         mean_m = units.parse_pressure_m(typed_pressure, "--pressure")
         if hourly_m is not None:
@@ -147,16 +149,18 @@ def _zone_pressures_m(
     return hourly_m, mean_m
 
 
-def _distinct_meters(meters: list[LogChannel], log: list[Finding]) -> list[LogChannel]:
+def _drop_duplicate_and_total_meters(meters: list[LogChannel], log: list[Finding]) -> list[LogChannel]:
     """Return the meters whose flows add up to the inflow.
 
     A column is left out if it repeats another of its file in other units, or is the total of the rest. A file that
     has both an inlet and an outlet is refused.
     """
-    days = {meter: _typical_day(meter) for meter in meters}
-    files_with_inlet = {meter.file for meter in meters if "inlet" in find_meanings("hint", meter.name)}
+    days = {meter: _average_log_by_hour_of_day(meter) for meter in meters}
+    files_with_inlet = {
+        meter.file for meter in meters if "inlet" in find_vocabulary_meanings_in_text("hint", meter.name)
+    }
     for meter in meters:
-        if meter.file in files_with_inlet and "outlet" in find_meanings("hint", meter.name):
+        if meter.file in files_with_inlet and "outlet" in find_vocabulary_meanings_in_text("hint", meter.name):
             raise InputError(error("inlet-and-outlet", file=meter.file, name=meter.name))
     for meter in reversed(meters):
         other_days = [day for other, day in days.items() if other is not meter and other.file == meter.file]
@@ -171,13 +175,13 @@ def _distinct_meters(meters: list[LogChannel], log: list[Finding]) -> list[LogCh
     return list(days)
 
 
-def _typical_day(channel: LogChannel) -> Floats:
+def _average_log_by_hour_of_day(channel: LogChannel) -> Floats:
     """Return the channel's value in each hour of the day. Short gaps are filled, and a long one is refused."""
-    hourly = average_by_hour(channel.time_s, channel.values)
-    blank_hours = longest_gap_hours(hourly)
+    hourly = average_readings_by_hour(channel.time_s, channel.values)
+    blank_hours = longest_gap_in_readings_hours(hourly)
     if blank_hours > _LONGEST_BLANK_HOURS:
         raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank_hours))
-    return fill_missing_hours(hourly)
+    return interpolate_missing_hourly_values(hourly)
 
 
 def _logged_supply_hours(flows: Sequence[LogChannel], pressures: Sequence[LogChannel]) -> float:

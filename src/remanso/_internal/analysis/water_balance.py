@@ -12,7 +12,7 @@ from remanso._internal.common.findings import Finding, assumption, note, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.formulas.losses import (
     USUAL_NIGHT_USE_SHARE,
-    leakage_band,
+    ili_performance_band,
     night_day_factor,
     unavoidable_losses_l_per_day,
 )
@@ -145,15 +145,15 @@ def compute_water_balance(system: MeteredSystem, facts: BalanceOptions) -> Water
     if system.supply_hours < 24:
         log.append(warning("intermittent", hours=system.supply_hours))
 
-    night = _analyse_night_flow(system, facts, real_losses, log)
-    index = _leakage_index(system, facts, real_losses, log) if real_losses.value >= 0 else None
+    night = _analyse_minimum_night_flow(system, facts, real_losses, log)
+    index = _infrastructure_leakage_index(system, facts, real_losses, log) if real_losses.value >= 0 else None
     return WaterBalance(
-        system_input=_as_volume(inflow, inflow),
-        billed=_as_volume(billed, inflow),
-        unbilled=_as_volume(unbilled, inflow),
-        apparent_losses=_as_volume(apparent, inflow),
-        real_losses=_as_volume(real_losses, inflow),
-        non_revenue=_as_volume(inflow - billed, inflow),
+        system_input=_flow_to_water_balance_volume(inflow, inflow),
+        billed=_flow_to_water_balance_volume(billed, inflow),
+        unbilled=_flow_to_water_balance_volume(unbilled, inflow),
+        apparent_losses=_flow_to_water_balance_volume(apparent, inflow),
+        real_losses=_flow_to_water_balance_volume(real_losses, inflow),
+        non_revenue=_flow_to_water_balance_volume(inflow - billed, inflow),
         efficiency_percent=100 * billed.value / inflow.value,
         demand_factor=inflow.value / billed.value,
         supply_hours=system.supply_hours,
@@ -164,7 +164,7 @@ def compute_water_balance(system: MeteredSystem, facts: BalanceOptions) -> Water
     )
 
 
-def _as_volume(flow: Estimate, inflow: Estimate) -> BalanceVolume:
+def _flow_to_water_balance_volume(flow: Estimate, inflow: Estimate) -> BalanceVolume:
     """Express a mean flow as a daily volume with its margin, and as a percentage of the system input."""
     return BalanceVolume(
         m3_per_day=flow.value * SECONDS_PER_DAY,
@@ -174,7 +174,7 @@ def _as_volume(flow: Estimate, inflow: Estimate) -> BalanceVolume:
     )
 
 
-def _analyse_night_flow(
+def _analyse_minimum_night_flow(
     system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, log: list[Finding]
 ) -> NightFlowAnalysis | None:
     """Estimate leakage from the minimum night flow, and warn if it disagrees with the balance's real losses.
@@ -217,11 +217,11 @@ def _analyse_night_flow(
         points_to_leaks=is_leaky,
         night_use_lps=night_use.value / LPS,
         night_day_factor_hours=factor_hours,
-        leakage=_as_volume(leakage, system.inflow),
+        leakage=_flow_to_water_balance_volume(leakage, system.inflow),
     )
 
 
-def _leakage_index(
+def _infrastructure_leakage_index(
     system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, log: list[Finding]
 ) -> LeakageIndex | None:
     """Return the ILI, or None if the length of mains, the connections or the pressure are not known."""
@@ -244,8 +244,8 @@ def _leakage_index(
         uarl_m3_per_day=uarl_m3_per_day,
         ili=ili,
         ili_margin=margin_m3_per_day / uarl_m3_per_day,
-        band=leakage_band(ili, False),
-        band_high_income=leakage_band(ili, True),
+        band=ili_performance_band(ili, False),
+        band_high_income=ili_performance_band(ili, True),
         is_reliable=is_reliable,
         litres_per_connection_per_day=1000 * lost_m3_per_day / connections * 24 / system.supply_hours,
     )

@@ -42,29 +42,37 @@ _ACKNOWLEDGE_OPTIONS = {
 _CALCULATORS_WITHOUT_CHART = ("valve", "balance")
 
 
-def _calculator_command(name: str) -> Command:
+def _declare_calculator_cli_command(name: str) -> Command:
     chart = {} if name in _CALCULATORS_WITHOUT_CHART else {"chart": Option(Kind.FILE)}
-    return Command(name, "calculate.run_calculator", {**CALCULATOR_OPTIONS[name], **chart}, bound=(name,))
+    return Command(name, "calculate.run_calculator_command", {**CALCULATOR_OPTIONS[name], **chart}, bound=(name,))
 
 
 COMMANDS = (
-    Command("serve", "serve.run_serve", {**_FOLDER, "port": Option(Kind.COUNT), "no_browser": Option(Kind.FLAG)}),
-    Command("demo", "demo.run_demo", _OUT),
-    Command("init", "init.run_init", {**_FOLDER, **_OUT}),
-    Command("build", "build.run_build", {"study": Option(Kind.STUDY_FILE, argument=Argument.REQUIRED), **_OUT}),
-    Command("calibrate", "calibrate.run_calibrate", {**_MODEL, **_OUT, **CALIBRATION_OPTIONS}),
-    Command("study", "study.run_study", {**_MODELS, **_OUT, **STUDY_OPTIONS, "scheduler": Option(Kind.ADDRESS)}),
-    Command("check", "check.run_check", {**_MODEL, **_CHECK_OPTIONS}),
-    *map(_calculator_command, CALCULATOR_OPTIONS),
-    Command("modulate", "modulate.run_modulate", _MODULATE_OPTIONS),
-    Command("templates", "templates.run_templates", _OUT),
+    Command(
+        "serve",
+        "serve.run_serve_workbench_command",
+        {**_FOLDER, "port": Option(Kind.COUNT), "no_browser": Option(Kind.FLAG)},
+    ),
+    Command("demo", "demo.run_example_town_demo", _OUT),
+    Command("init", "init.run_draft_study_file_command", {**_FOLDER, **_OUT}),
+    Command(
+        "build", "build.run_build_model_command", {"study": Option(Kind.STUDY_FILE, argument=Argument.REQUIRED), **_OUT}
+    ),
+    Command("calibrate", "calibrate.run_calibrate_command", {**_MODEL, **_OUT, **CALIBRATION_OPTIONS}),
+    Command(
+        "study", "study.run_study_command", {**_MODELS, **_OUT, **STUDY_OPTIONS, "scheduler": Option(Kind.ADDRESS)}
+    ),
+    Command("check", "check.run_check_model_command", {**_MODEL, **_CHECK_OPTIONS}),
+    *map(_declare_calculator_cli_command, CALCULATOR_OPTIONS),
+    Command("modulate", "modulate.run_fit_flow_modulation_command", _MODULATE_OPTIONS),
+    Command("templates", "templates.run_write_reference_tables_command", _OUT),
 )
 MONITOR_COMMANDS = (
     Command("demo", "monitor_demo.run_monitor_demo", {**_OUT, "live": Option(Kind.FLAG)}),
-    Command("run", "monitor.run_collector", {**_MONITOR_FILE, "every": Option(Kind.DURATION)}),
-    Command("import", "monitor.run_import", {**_MONITOR_FILE, **_LOGS}),
-    Command("status", "monitor.run_status", _MONITOR_FILE),
-    Command("ack", "monitor.run_acknowledge", {**_MONITOR_FILE, **_ACKNOWLEDGE_OPTIONS}),
-    Command("export", "monitor.run_export", {**_MONITOR_FILE, **_OUT, "days": Option(Kind.COUNT)}),
-    Command("replay", "monitor.run_replay", {**_LOGS, "config": Option(Kind.FILE)}),
+    Command("run", "monitor.run_telemetry_collector_command", {**_MONITOR_FILE, "every": Option(Kind.DURATION)}),
+    Command("import", "monitor.run_import_logs_command", {**_MONITOR_FILE, **_LOGS}),
+    Command("status", "monitor.run_monitor_status_command", _MONITOR_FILE),
+    Command("ack", "monitor.run_acknowledge_alarm_command", {**_MONITOR_FILE, **_ACKNOWLEDGE_OPTIONS}),
+    Command("export", "monitor.run_export_history_command", {**_MONITOR_FILE, **_OUT, "days": Option(Kind.COUNT)}),
+    Command("replay", "monitor.run_replay_alarms_command", {**_LOGS, "config": Option(Kind.FILE)}),
 )

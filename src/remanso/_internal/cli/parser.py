@@ -15,7 +15,7 @@ from remanso._internal.cli.command_table import COMMANDS, MONITOR_COMMANDS, Comm
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.io.options.option import Argument, Option, ValueKind, flag_name
+from remanso._internal.io.options.option import Argument, Option, ValueKind, command_line_flag
 
 _PATH_KINDS = (
     ValueKind.FILE,
@@ -40,7 +40,7 @@ _HEADING_KEYS = {
 """The English words that Typer puts in its help, each with the end of the key of its translation."""
 
 
-def build_app(screen: Screen, words: Sequence[str] | None = None) -> typer.Typer:
+def build_typer_app(screen: Screen, words: Sequence[str] | None = None) -> typer.Typer:
     """Return the Typer application that has all of Remanso's commands.
 
     Args:
@@ -69,12 +69,14 @@ class _TyperAppBuilder:
         app = typer.Typer(
             add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, add_help_option=False
         )
-        callback = _with_signature(lambda **_: None, [*options, *self._common_parameters()])
+        callback = _set_function_signature(lambda **_: None, [*options, *self._common_parameters()])
         app.callback(help=help_text)(callback)
         for command in commands:
             full_name = f"{name}-{command.name}" if name else command.name
             command_help = self._say(f"command.{full_name}")
-            function = _with_signature(self._make_runner(command), self._command_parameters(command, name))
+            function = _set_function_signature(
+                self._make_command_callback(command), self._command_parameters(command, name)
+            )
             app.command(command.name, help=command_help, short_help=command_help, add_help_option=False)(function)
         return app
 
@@ -117,7 +119,9 @@ class _TyperAppBuilder:
         settings["help"] = option.help_text(name, command, self._say)
         settings["show_default"] = False
         settings["metavar"] = None if is_flag else self._say(f"metavar.{option.kind}")
-        typer_info = typer.Argument(**settings) if option.argument else typer.Option(flag_name(name), **settings)
+        typer_info = (
+            typer.Argument(**settings) if option.argument else typer.Option(command_line_flag(name), **settings)
+        )
         value_type: Any = _PYTHON_TYPES.get(option.kind, str)
         if option.is_repeated:
             value_type = list[value_type]
@@ -129,11 +133,11 @@ class _TyperAppBuilder:
             default = None
         return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[value_type, typer_info])
 
-    def _make_runner(self, command: Command) -> Callable[..., None]:
+    def _make_command_callback(self, command: Command) -> Callable[..., None]:
         """Return a function that imports the command's module, and runs the command with the options typed."""
 
         def run_command(**parsed: Any) -> None:
-            typed = {name: parsed[name] for name in command.options if _was_typed(parsed[name])}
+            typed = {name: parsed[name] for name in command.options if _was_cli_option_given(parsed[name])}
             module_name, function_name = command.function.split(".")
             module = import_module(f"{__package__}.commands.{module_name}")
             function = getattr(module, function_name)
@@ -150,12 +154,12 @@ class _TyperAppBuilder:
         return text
 
 
-def _was_typed(value: object) -> bool:
+def _was_cli_option_given(value: object) -> bool:
     # Where nothing was typed the parser gives None, False or no items, and none must override a study file.
     return value is not False and value not in (None, (), [])
 
 
-def _with_signature(function: Callable[..., None], parameters: list[Parameter]) -> Callable[..., None]:
+def _set_function_signature(function: Callable[..., None], parameters: list[Parameter]) -> Callable[..., None]:
     """Give the function these parameters, since Typer reads a command's options from its signature."""
     function.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     function.__annotations__ = {}

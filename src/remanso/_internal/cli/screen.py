@@ -15,10 +15,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from remanso._internal.common.filenames import BACKUP_SUFFIX
 from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.progress import Progress
+from remanso._internal.common.standard_file_names import BACKUP_SUFFIX
 
 _SEVERITY_STYLES = {Severity.ERROR: "bold red", Severity.WARNING: "yellow"}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -31,13 +31,13 @@ def _mask_control_characters(text: str) -> str:
     return _CONTROL_CHARACTERS.sub("?", text)
 
 
-def _make_console(stderr: bool) -> Console:
+def _make_rich_console(stderr: bool) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else _PIPED_WIDTH
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
-def _find_backups(folder: Path) -> set[str]:
+def _find_backup_files(folder: Path) -> set[str]:
     """Return the backups of users' files in the folder and in its immediate subfolders, as relative paths."""
     name_pattern = f"*{BACKUP_SUFFIX}[0-9]*"
     backups = set[str]()
@@ -58,8 +58,8 @@ class Screen:
     def __init__(self, say: Translator, requested_lang: str | None = None) -> None:
         self.say = say
         self.requested_lang = requested_lang
-        self._stdout = _make_console(stderr=False)
-        self._stderr = _make_console(stderr=True)
+        self._stdout = _make_rich_console(stderr=False)
+        self._stderr = _make_rich_console(stderr=True)
 
     def show_line(self, text: str = "", style: str | None = None) -> None:
         """Print a line of the result, in a Rich style such as "bold"."""
@@ -86,15 +86,15 @@ class Screen:
 
     def error(self, text: str) -> None:
         """Print a message on standard error, labelled as an error."""
-        self._show_labelled(self._stderr, Severity.ERROR, text)
+        self._show_with_severity_label(self._stderr, Severity.ERROR, text)
 
     def show_findings(self, findings: Iterable[Finding], as_result: bool = False) -> None:
         """Print each finding after its severity, on standard error unless the findings are the command's result."""
         console = self._stdout if as_result else self._stderr
         for finding in findings:
-            self._show_labelled(console, finding.severity, finding.text(self.say.lang))
+            self._show_with_severity_label(console, finding.severity, finding.text(self.say.lang))
 
-    def _show_labelled(self, console: Console, severity: Severity, text: str) -> None:
+    def _show_with_severity_label(self, console: Console, severity: Severity, text: str) -> None:
         label = self.say(f"severity.{severity}") + ": "
         style = _SEVERITY_STYLES.get(severity, "cyan")
         line = Text.assemble((label, style), _mask_control_characters(text))
@@ -115,7 +115,7 @@ class Screen:
             bars.TimeElapsedColumn(),
         )
         announced_stages = set()
-        earlier_backups = _find_backups(out)
+        earlier_backups = _find_backup_files(out)
         with bars.Progress(*columns, console=self._stderr, transient=True, disable=not self._stderr.is_terminal) as bar:
             task = bar.add_task("", total=1)
 
@@ -127,6 +127,6 @@ class Screen:
                     self._stderr.print(description + "...")
 
             yield report
-        new_backups = sorted(_find_backups(out) - earlier_backups)
+        new_backups = sorted(_find_backup_files(out) - earlier_backups)
         if new_backups:
             self.show_findings([warning("own-files-kept", new_backups, folder=str(out))])

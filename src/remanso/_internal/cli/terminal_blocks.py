@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from remanso._internal.cli.screen import Screen
-from remanso._internal.reporting.blocks import Block, Heading, ItemList, Table, TextBlock, format_cell
+from remanso._internal.reporting.blocks import Block, Heading, ItemList, Table, TextBlock, format_table_cell
 
 
-def show_blocks(screen: Screen, blocks: Iterable[Block]) -> None:
+def print_report_blocks(screen: Screen, blocks: Iterable[Block]) -> None:
     """Print the tables, headings, paragraphs and lists among these blocks. Other blocks are left out."""
     for block in blocks:
         if isinstance(block, Table):
-            _show_table_block(screen, block)
+            _print_report_table(screen, block)
         elif isinstance(block, TextBlock | Heading):
             is_bold = isinstance(block, Heading) or block.style == "lead"
             screen.show_line(block.text, "bold" if is_bold else None)
@@ -20,9 +20,9 @@ def show_blocks(screen: Screen, blocks: Iterable[Block]) -> None:
             screen.show_line("\n".join(f"- {item}" for item in block.items))
 
 
-def _show_table_block(screen: Screen, table: Table) -> None:
+def _print_report_table(screen: Screen, table: Table) -> None:
     screen.show_line(table.title)
     rows = []
     for row in table.rows:
-        rows.append([format_cell(cell, screen.say) for cell in row])
+        rows.append([format_table_cell(cell, screen.say) for cell in row])
     screen.show_table(table.headers, rows, range(table.text_columns))

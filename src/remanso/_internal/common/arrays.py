@@ -17,7 +17,7 @@ def sum_by_group(groups: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(groups, values, count).astype(float)
 
 
-def find_true_runs(flagged: Mask) -> Ints:
+def find_consecutive_true_ranges(flagged: Mask) -> Ints:
     """Return the first and the last index of each run of true values, one run to a row."""
     changes = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
     # The change that ends a run comes one index after its last value.

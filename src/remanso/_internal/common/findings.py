@@ -53,7 +53,7 @@ class Finding:
         """
         say = Translator(lang or system_language())
         values = {"elements": self.elements, "count": len(self.elements), **self._values}
-        shortened = {name: _shorten(value) for name, value in values.items()}
+        shortened = {name: _truncate_long_text(value) for name, value in values.items()}
         message = say(f"finding.{self.code}", **shortened)
         if self.file is None:
             return message
@@ -61,7 +61,7 @@ class Finding:
         return say(key, file=self.file, line=self.line, message=message)
 
 
-def _shorten(value: object) -> object:
+def _truncate_long_text(value: object) -> object:
     """Cut a very long text short, and return any other value as it is."""
     if isinstance(value, str) and len(value) > _MAX_VALUE_CHARACTERS:
         return f"{value[:_MAX_VALUE_CHARACTERS]}…"
@@ -118,6 +118,6 @@ class InputError(ValueError):
         return "\n".join(finding.text(lang) for finding in self.findings)
 
 
-def attribute_to_file(findings: Iterable[Finding], file: str) -> tuple[Finding, ...]:
+def attach_file_name_to_findings(findings: Iterable[Finding], file: str) -> tuple[Finding, ...]:
     """Return the findings, with this file given to each one that names none."""
     return tuple(replace(finding, file=finding.file or file) for finding in findings)

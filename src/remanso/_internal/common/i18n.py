@@ -50,14 +50,14 @@ class Translator:
         A placeholder with a format, such as `{x:.1f}`, takes a number. A tuple is worded as a list of names.
         If `count` is 1 and the catalogue has the key with "-one" after it, that singular form is used.
         """
-        entries = message_catalogue(self.lang)
+        entries = load_translation_catalogue(self.lang)
         singular = entries.get(f"{key}-one") if values.get("count") == 1 else None
         template = singular or entries[key]
         pieces = []
         for literal, name, spec, _ in string.Formatter().parse(template):
             pieces.append(literal)
             if name is not None:
-                pieces.append(self._format_value(values[name], spec or ""))
+                pieces.append(self._format_placeholder_value(values[name], spec or ""))
         return "".join(pieces)
 
     def number(self, value: float, decimals: int = 0) -> str:
@@ -82,22 +82,22 @@ class Translator:
         y_text = f"{y:.{decimals}f}".replace(".", decimal_mark)
         return self("report.xy", x=x_text, y=y_text)
 
-    def name_list(self, names: tuple[object, ...]) -> str:
+    def format_truncated_name_list(self, names: tuple[object, ...]) -> str:
         """List the first few names, and say how many more there are. An empty list is a dash."""
-        shown = ", ".join(self._format_value(name, "") for name in names[:_MAX_NAMES_SHOWN]) or "–"
+        shown = ", ".join(self._format_placeholder_value(name, "") for name in names[:_MAX_NAMES_SHOWN]) or "–"
         not_shown = len(names) - _MAX_NAMES_SHOWN
         if not_shown > 0:
             return self("list.more", shown=shown, rest=not_shown)
         return shown
 
-    def _format_value(self, value: Any, spec: str) -> str:
+    def _format_placeholder_value(self, value: Any, spec: str) -> str:
         """Return the text of one placeholder. `spec` is its format, such as ".1f" or "g", or is empty."""
         if isinstance(value, Phrase):
             return self(value.key, **value.values)
         if isinstance(value, ListPhrase):
-            return ", ".join(self._format_value(item, "") for item in value.items)
+            return ", ".join(self._format_placeholder_value(item, "") for item in value.items)
         if isinstance(value, tuple):
-            return self.name_list(value)
+            return self.format_truncated_name_list(value)
         if spec == "g" and abs(value) < _MAX_WRITTEN_IN_FULL:
             return format_decimal(float(value), "#,##0.####", locale=self.lang)
         if spec:
@@ -107,21 +107,21 @@ class Translator:
 
 
 @cache
-def message_catalogue(lang: str) -> dict[str, str]:
+def load_translation_catalogue(lang: str) -> dict[str, str]:
     """Return every message of a language by its dotted key. The files are read once."""
     entries: dict[str, str] = {}
     for file in (files("remanso._internal") / "locales" / lang).iterdir():
         if file.name.endswith(".toml"):
             table = tomllib.loads(file.read_text(encoding="utf-8"))
-            entries.update(_flatten(table))
+            entries.update(_flatten_messages_to_dotted_keys(table))
     return entries
 
 
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _flatten_messages_to_dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Yield each message of nested TOML tables with its dotted key."""
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from _flatten_messages_to_dotted_keys(value, f"{prefix}{key}.")
         else:
             # Spanish puts a space before the sign, at which no line may break.
             yield prefix + key, value.replace(" %", "\N{NO-BREAK SPACE}%")
@@ -129,12 +129,12 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def system_language() -> str:
     """Return "es" if the system's locale is Spanish, and "en" for any other."""
-    name = _locale_name()
+    name = _system_locale_name()
     is_spanish = name.lower().startswith(_SPANISH_LOCALE_PREFIXES) or name == "es"
     return "es" if is_spanish else "en"
 
 
-def _locale_name() -> str:
+def _system_locale_name() -> str:
     for variable in _LANGUAGE_VARIABLES:
         if name := os.environ.get(variable):
             return name

@@ -39,27 +39,27 @@ def start_process_pool(workers: int, prepare: Callable[..., None] | None = None,
     # Unpickling these makes slow imports. They are pickled apart, so that a worker ignores Ctrl-C before that.
     preparation = pickle.dumps((prepare, arguments))
     return loky.ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(os.getpid(), preparation), env=_ONE_THREAD
+        workers, initializer=_initialise_worker_process, initargs=(os.getpid(), preparation), env=_ONE_THREAD
     )
 
 
-def _start_worker(parent_pid: int, preparation: bytes) -> None:
+def _initialise_worker_process(parent_pid: int, preparation: bytes) -> None:
     """Make a new worker ignore Ctrl-C and exit with its parent, and then call its pickled preparation."""
     # Ctrl-C reaches every process of the terminal, and only the parent should act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    exit_with_parent(parent_pid)
+    exit_when_parent_process_dies(parent_pid)
     prepare, arguments = pickle.loads(preparation)
     if prepare:
         prepare(*arguments)
 
 
-def exit_with_parent(parent_pid: int) -> None:
+def exit_when_parent_process_dies(parent_pid: int) -> None:
     """Make this process exit when its parent does, even if the parent is killed."""
     parent = psutil.Process(parent_pid)
-    threading.Thread(target=_exit_after_parent, args=(parent,), daemon=True).start()
+    threading.Thread(target=_wait_for_parent_death_then_exit, args=(parent,), daemon=True).start()
 
 
-def _exit_after_parent(parent: psutil.Process) -> None:
+def _wait_for_parent_death_then_exit(parent: psutil.Process) -> None:
     while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
         time.sleep(1)
     os._exit(1)

@@ -76,7 +76,7 @@ class QaFlag:
     line: int | None = None
 
 
-def group_flags_by_kind(flags: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
+def group_qa_flags_by_kind(flags: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
     """Group the flags by their kind, with the gravest kinds first."""
     groups = defaultdict(list)
     for flag in flags:
@@ -84,10 +84,10 @@ def group_flags_by_kind(flags: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
     return {kind: groups[kind] for kind in QA_FLAG_KINDS if kind in groups}
 
 
-def summarise_flags(flags: Iterable[QaFlag]) -> list[Finding]:
+def summarise_qa_flags_as_findings(flags: Iterable[QaFlag]) -> list[Finding]:
     """Return one finding for each kind of flag, with their count and their total and largest amounts."""
     findings = []
-    for kind, group in group_flags_by_kind(flags).items():
+    for kind, group in group_qa_flags_by_kind(flags).items():
         severity, _ = QA_FLAG_KINDS[kind]
         amounts = [abs(flag.amount or 0.0) for flag in group]
         values = {"count": len(group), "total": sum(amounts), "most": max(amounts)}

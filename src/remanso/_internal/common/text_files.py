@@ -36,7 +36,7 @@ _MIN_BYTES_FOR_DETECTOR = 8
 """The general detector is not asked about fewer bytes beyond ASCII than this."""
 
 
-def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
+def read_input_file_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
     """Return a file's bytes. Raise `InputError` if it is missing, unreadable, too large or a folder."""
     try:
         if path.is_dir():
@@ -53,18 +53,18 @@ def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(error("file-unreadable", file=str(path), reason=failure.strerror)) from None
 
 
-def to_ascii_compatible(data: bytes) -> tuple[bytes, bool]:
+def recode_to_ascii_compatible_encoding(data: bytes) -> tuple[bytes, bool]:
     """Return the text in an ASCII-compatible encoding with no byte-order mark, and whether it was recoded.
 
     UTF-16 and UTF-32 are recoded to UTF-8. Any other encoding is kept.
     """
-    encoding = _detect_wide_encoding(data)
+    encoding = _detect_utf16_or_utf32(data)
     if encoding is None:
         return data.replace(codecs.BOM_UTF8, b""), False
     return data.decode(encoding, errors="replace").encode("utf-8"), True
 
 
-def _detect_wide_encoding(data: bytes) -> str | None:
+def _detect_utf16_or_utf32(data: bytes) -> str | None:
     """Return the form of UTF-16 or UTF-32 that the bytes are in, or None if they are in neither."""
     for byte_order_mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(byte_order_mark):
@@ -78,9 +78,9 @@ def _detect_wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def is_binary(data: bytes) -> bool:
+def is_binary_file_content(data: bytes) -> bool:
     """Return whether the bytes are a picture, a PDF, an archive or the like, and not text."""
-    sample, _ = to_ascii_compatible(data[:_BINARY_SAMPLE_BYTES])
+    sample, _ = recode_to_ascii_compatible_encoding(data[:_BINARY_SAMPLE_BYTES])
     if sample.startswith(b"%PDF"):
         return True
     controls_allowed = max(len(sample) / 50, 2)
@@ -127,9 +127,9 @@ def decode_mixed_encoding(data: bytes, encoding: str) -> str:
     return "".join(texts)
 
 
-def decode_text(data: bytes) -> str:
+def decode_text_of_unknown_encoding(data: bytes) -> str:
     """Decode a whole file, whatever its encoding, and turn its line ends into line feeds."""
-    data, _ = to_ascii_compatible(data)
+    data, _ = recode_to_ascii_compatible_encoding(data)
     data = data.rstrip(b"\0\x1a")  # These are padding, and the end-of-file mark of DOS.
     if _is_utf8(data):
         return data.decode("utf-8").replace("\r\n", "\n").replace("\r", "\n")

@@ -139,17 +139,17 @@ def fold_case_and_accents(text: str) -> str:
     return "".join(character for character in decomposed if not unicodedata.combining(character)).lower()
 
 
-def normalise_unit(text: str) -> str:
+def normalise_unit_spelling(text: str) -> str:
     """Return a unit as the dimensions spell it: in lower case, with no accents, spaces, points or carets."""
     return re.sub(r"[\s.^]", "", fold_case_and_accents(text))
 
 
-def may_be_thousands(number: str) -> bool:
+def may_be_thousands_separator(number: str) -> bool:
     """Return whether the number's point or comma could be a decimal mark or a thousands mark, as in 1,934."""
     return _MAYBE_THOUSANDS.fullmatch(number) is not None
 
 
-def parse_quantity(given: str | float, dimension: Dimension, option: str) -> float:
+def parse_quantity_to_si(given: str | float, dimension: Dimension, option: str) -> float:
     """Return the SI value of a typed quantity. Raise `InputError` if it is unreadable or ambiguous.
 
     Args:
@@ -157,7 +157,7 @@ def parse_quantity(given: str | float, dimension: Dimension, option: str) -> flo
         dimension: The kind of quantity that is expected.
         option: The name of the option or key that it was given for, which an error quotes.
 
-    >>> parse_quantity("1,8 kg/cm2", PRESSURE, "--outlet")
+    >>> parse_quantity_to_si("1,8 kg/cm2", PRESSURE, "--outlet")
     18.0
     """
     unreadable = InputError(error("quantity-unreadable", option=option, given=given, examples=dimension.examples))
@@ -166,11 +166,11 @@ def parse_quantity(given: str | float, dimension: Dimension, option: str) -> flo
         if match is None:
             raise unreadable
         digits = match[1]
-        unit = normalise_unit(match[2])
+        unit = normalise_unit_spelling(match[2])
         if unit not in dimension.to_si:
             raise unreadable
-        if _is_ambiguous(digits, unit, dimension):
-            raise _ambiguity_error(digits, given, option)
+        if _is_decimal_separator_ambiguous(digits, unit, dimension):
+            raise _ambiguous_decimal_separator_error(digits, given, option)
         try:
             value = float(digits.replace(",", ".")) * dimension.to_si[unit]
         except ValueError:
@@ -182,14 +182,14 @@ def parse_quantity(given: str | float, dimension: Dimension, option: str) -> flo
     return value
 
 
-def _is_ambiguous(digits: str, unit: str, dimension: Dimension) -> bool:
+def _is_decimal_separator_ambiguous(digits: str, unit: str, dimension: Dimension) -> bool:
     """Return whether the number's comma or point could be a thousands separator as well as a decimal one."""
     is_small_flow_unit = dimension is FLOW and dimension.to_si[unit] <= LPS / 60
     thousands_are_usual = dimension.point_may_group or is_small_flow_unit
-    return may_be_thousands(digits) and ("," in digits or thousands_are_usual)
+    return may_be_thousands_separator(digits) and ("," in digits or thousands_are_usual)
 
 
-def _ambiguity_error(digits: str, given: str, option: str) -> InputError:
+def _ambiguous_decimal_separator_error(digits: str, given: str, option: str) -> InputError:
     """Return the error that offers a clear spelling of each reading, such as 1934 and 1.9340 for 1,934."""
     as_whole = re.sub("[.,]", "", digits)
     with_point = digits.replace(",", ".")
@@ -212,15 +212,15 @@ def parse_whole_number(given: str | float) -> int | None:
     return int(re.sub(r"[^-\d]", "", match[0]))
 
 
-def parse_share(given: str | float, option: str) -> float:
+def parse_fraction_or_percentage(given: str | float, option: str) -> float:
     """Read a share from 0 to 1, which may be typed as a percentage.
 
     A bare number above 1 can only be a percentage. A bare 1 could be either, and raises `InputError`.
 
-    >>> parse_share("35%", "--losses"), parse_share(35, "--losses"), parse_share(0.35, "--losses")
+    >>> tuple(parse_fraction_or_percentage(typed, "--losses") for typed in ("35%", 35, 0.35))
     (0.35, 0.35, 0.35)
     """
-    value = parse_quantity(given, _PERCENT, option)
+    value = parse_quantity_to_si(given, _PERCENT, option)
     has_percent_sign = "%" in str(given)
     if value == 1 and not has_percent_sign:
         raise InputError(error("asked-percent", option=option, given=given))
@@ -238,15 +238,15 @@ def require_in_range(value: float, low: float, high: float, option: str, unit: s
 
 def parse_bounded_number(given: str | float, low: float, high: float, option: str) -> float:
     """Read a number that has no unit, and check that it is from `low` to `high`."""
-    return require_in_range(parse_quantity(given, NUMBER, option), low, high, option)
+    return require_in_range(parse_quantity_to_si(given, NUMBER, option), low, high, option)
 
 
-def parse_percentage(given: str | float, low: float, high: float, option: str) -> float:
+def parse_percentage_as_fraction(given: str | float, low: float, high: float, option: str) -> float:
     """Read a percentage, check that it is from `low` to `high` percent, and return it as a share of 1."""
-    percent = 100 * parse_share(given, option)
+    percent = 100 * parse_fraction_or_percentage(given, option)
     return require_in_range(percent, low, high, option, "%") / 100
 
 
 def parse_pressure_m(given: str | float, option: str) -> float:
     """Read a pressure in any unit, check that it is plausible, and return it in metres of water."""
-    return require_in_range(parse_quantity(given, PRESSURE, option), 0, _MAX_PRESSURE_M, option, " m")
+    return require_in_range(parse_quantity_to_si(given, PRESSURE, option), 0, _MAX_PRESSURE_M, option, " m")

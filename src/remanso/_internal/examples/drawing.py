@@ -27,29 +27,29 @@ _MISPLACED_END_SHARE = 0.4
 _MAX_END_ERROR_M = 0.2
 
 
-def make_drawing_dxf(town: ExampleTown) -> bytes:
+def make_example_town_dxf(town: ExampleTown) -> bytes:
     """Return the town's drawing: its pipes with their size labels, its valves, hydrants and tank, and stray lines."""
     rng = random.Random(1822)
     text = io.StringIO()
     with r12writer(text) as drawing:
-        _draw_pipes(drawing, town, rng)
-        _draw_devices(drawing, town, rng)
-        _draw_stray_lines(drawing, town, rng)
+        _draw_example_town_pipes(drawing, town, rng)
+        _draw_example_valves_hydrants_and_tank(drawing, town, rng)
+        _draw_planned_and_unconnected_pipes(drawing, town, rng)
     return text.getvalue().encode("cp1252")
 
 
-def _draw_pipes(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+def _draw_example_town_pipes(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
     """Draw the pipes as polylines with size labels, some on the old layer and some twice."""
-    for nodes, size_mm in _chain_pipes_into_lines(town, rng):
+    for nodes, size_mm in _chain_pipes_into_polylines(town, rng):
         path = town.xy[nodes]
         layer = _OLD_LAYER if rng.random() < _OLD_LAYER_SHARE else _MAIN_LAYER
-        _draw_size_label(drawing, path, size_mm, rng)
+        _draw_pipe_diameter_label(drawing, path, size_mm, rng)
         copies = 2 if rng.random() < _DRAWN_TWICE_SHARE else 1
         for _ in range(copies):
-            drawing.add_polyline_2d(_misplace_ends(path, rng).tolist(), layer=layer)
+            drawing.add_polyline_2d(_jitter_polyline_ends(path, rng).tolist(), layer=layer)
 
 
-def _draw_devices(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+def _draw_example_valves_hydrants_and_tank(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
     """Draw a valve near the start of some pipes, a hydrant beside some junctions of the mains, and the tank."""
     street_ends = town.ends[:-1]
     for start, end in rng.sample(town.xy[street_ends].tolist(), len(town.ends) // 12):
@@ -64,16 +64,16 @@ def _draw_devices(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
     drawing.add_circle(town.xy[-1].tolist(), 7.0, layer="TANQUE")
 
 
-def _draw_stray_lines(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+def _draw_planned_and_unconnected_pipes(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
     """Draw a pipe that is only planned, and a lane whose pipe stops short of the network."""
     southernmost = town.xy[town.xy[:, 1].argmin()]
     drawing.add_line(southernmost.tolist(), (southernmost - (40, 260)).tolist(), layer="RED PROYECTADA")
     lane = southernmost + np.array([(25, -30), (70, -110), (150, -130)])
     drawing.add_polyline_2d(lane.tolist(), layer=_MAIN_LAYER)
-    _draw_size_label(drawing, lane, 63, rng)
+    _draw_pipe_diameter_label(drawing, lane, 63, rng)
 
 
-def _chain_pipes_into_lines(town: ExampleTown, rng: random.Random) -> list[tuple[list[int], int]]:
+def _chain_pipes_into_polylines(town: ExampleTown, rng: random.Random) -> list[tuple[list[int], int]]:
     """Join most pipes of one size that run straight on into polylines, and return each one's nodes and size."""
     lines = []
     # The keys are a node and a size.
@@ -81,7 +81,9 @@ def _chain_pipes_into_lines(town: ExampleTown, rng: random.Random) -> list[tuple
     for (start, end), size_mm in zip(town.ends.tolist(), town.nominal_mm, strict=True):
         heading = _unit_vector(town.xy[end] - town.xy[start])
         arriving = lines_ending_at[start, size_mm]
-        in_line = [line for line in arriving if _final_heading(town, line) @ heading > _STRAIGHT_COSINE]
+        in_line = [
+            line for line in arriving if _direction_of_last_polyline_segment(town, line) @ heading > _STRAIGHT_COSINE
+        ]
         if in_line and rng.random() < _CONTINUED_SHARE:
             line = in_line[0]
             arriving.remove(line)
@@ -93,7 +95,7 @@ def _chain_pipes_into_lines(town: ExampleTown, rng: random.Random) -> list[tuple
     return lines
 
 
-def _final_heading(town: ExampleTown, nodes: list[int]) -> Floats:
+def _direction_of_last_polyline_segment(town: ExampleTown, nodes: list[int]) -> Floats:
     return _unit_vector(town.xy[nodes[-1]] - town.xy[nodes[-2]])
 
 
@@ -101,7 +103,7 @@ def _unit_vector(step: Floats) -> Floats:
     return step / math.hypot(*step)
 
 
-def _misplace_ends(path: Floats, rng: random.Random) -> Floats:
+def _jitter_polyline_ends(path: Floats, rng: random.Random) -> Floats:
     """Return a copy of the path in which each end may miss its junction a little."""
     path = path.copy()
     for end in (0, -1):
@@ -113,7 +115,7 @@ def _misplace_ends(path: Floats, rng: random.Random) -> Floats:
     return path
 
 
-def _draw_size_label(drawing: Any, path: Floats, size_mm: int, rng: random.Random) -> None:
+def _draw_pipe_diameter_label(drawing: Any, path: Floats, size_mm: int, rng: random.Random) -> None:
     """Write the size alongside one of the path's segments."""
     segment = rng.randrange(len(path) - 1)
     east, north = _unit_vector(path[segment + 1] - path[segment])

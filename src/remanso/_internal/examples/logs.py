@@ -11,9 +11,9 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS, METRES_PER_PSI
 from remanso._internal.examples.town import INNER_DIAMETERS_MM, ExampleTown
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.io.reference.daily_curve import load_daily_demand_curve
 from remanso._internal.network.inp.document import InpLine, format_inp_file, make_inp_row
-from remanso._internal.network.inp.reader import read_network
+from remanso._internal.network.inp.reader import read_and_repair_inp_network
 
 PIPE_DEPTH_M = 1.2
 _HAZEN_WILLIAMS = 125
@@ -26,7 +26,7 @@ _MISTYPED_HOUR = 58
 """The flow at this hour of the log loses its decimal mark, so that the log has an error to find."""
 
 
-def make_true_model_inp(town: ExampleTown, has_leaks: bool) -> bytes:
+def make_example_ground_truth_inp(town: ExampleTown, has_leaks: bool) -> bytes:
     """Return the .inp file of the town's true network over one day, with its leaks as emitters if `has_leaks`."""
     names = [f"N{node + 1}" for node in range(len(town.xy))]
     junction_names, tank_name = names[:-1], names[-1]
@@ -38,9 +38,9 @@ def make_true_model_inp(town: ExampleTown, has_leaks: bool) -> bytes:
             make_inp_row(name, elevation_m[node], demand_lps[node]) for node, name in enumerate(junction_names)
         ],
         "RESERVOIRS": [make_inp_row(tank_name, town.head_m)],
-        "PIPES": _pipe_rows(town, names, length_m),
-        "PATTERNS": [make_inp_row("1", factor) for factor in load_daily_curve(None).factors.round(3)],
-        "EMITTERS": _emitter_rows(town, names, length_m) if has_leaks else [],
+        "PIPES": _example_pipe_inp_rows(town, names, length_m),
+        "PATTERNS": [make_inp_row("1", factor) for factor in load_daily_demand_curve(None).factors.round(3)],
+        "EMITTERS": _example_emitter_inp_rows(town, names, length_m) if has_leaks else [],
         "TIMES": [make_inp_row("Duration", "24:00")],
         "OPTIONS": [
             make_inp_row("Units", "LPS"),
@@ -52,7 +52,7 @@ def make_true_model_inp(town: ExampleTown, has_leaks: bool) -> bytes:
     return format_inp_file(sections)
 
 
-def _pipe_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[InpLine]:
+def _example_pipe_inp_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[InpLine]:
     rows = []
     for pipe, (start, end) in enumerate(town.ends):
         inner_mm = INNER_DIAMETERS_MM[town.nominal_mm[pipe]]
@@ -62,16 +62,16 @@ def _pipe_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> li
     return rows
 
 
-def _emitter_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[InpLine]:
+def _example_emitter_inp_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[InpLine]:
     """Return an emitter for each junction, in proportion to the length of the street pipes that meet there."""
     street_m = np.bincount(town.ends[:-1].ravel(), np.repeat(length_m[:-1], 2))
     coefficients = _LEAK_SHARE_PER_METRE * town.billed_lps.sum() * street_m / street_m.sum()
     return [make_inp_row(name, coefficient) for name, coefficient in zip(node_names, coefficients, strict=False)]
 
 
-def make_log_files(town: ExampleTown, rng: random.Random) -> dict[str, bytes]:
+def make_example_flow_and_pressure_logs(town: ExampleTown, rng: random.Random) -> dict[str, bytes]:
     """Return, by file name, the hourly inflow log, the hourly pressure log and the loggers' positions."""
-    network, _ = read_network(make_true_model_inp(town, has_leaks=True), "true.inp")
+    network, _ = read_and_repair_inp_network(make_example_ground_truth_inp(town, has_leaks=True), "true.inp")
     run = simulate(network)
     # Each logger is in the middle of an equal share of the junctions.
     last_junction = len(town.xy) - 2

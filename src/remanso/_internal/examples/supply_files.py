@@ -23,16 +23,18 @@ _HOUSEHOLD_SIZE_WEIGHTS = (8, 16, 22, 25, 16, 8, 5)
 _Rows = list[list[str | Decimal]]
 
 
-def make_supply_files(town: ExampleTown, rng: random.Random, say: Translator) -> dict[str, bytes]:
+def make_example_trunk_main_and_survey_files(
+    town: ExampleTown, rng: random.Random, say: Translator
+) -> dict[str, bytes]:
     """Return, by file name, the trunk main's profile, its field readings and the household survey's answers."""
     return {
-        "conduccion.csv": _make_trunk_main_csv(town, say),
-        "aforos.csv": _make_readings_csv(rng, say),
-        "encuesta.csv": _make_survey_csv(rng, say),
+        "conduccion.csv": _make_example_trunk_main_profile_csv(town, say),
+        "aforos.csv": _make_example_trunk_main_readings_csv(rng, say),
+        "encuesta.csv": _make_example_household_survey_csv(rng, say),
     }
 
 
-def _make_trunk_main_csv(town: ExampleTown, say: Translator) -> bytes:
+def _make_example_trunk_main_profile_csv(town: ExampleTown, say: Translator) -> bytes:
     """Return the profile of a main that runs from the plant to a fork, and from there to two tanks."""
     tank_m = round(town.head_m)
     rows: _Rows = [[say(f"column.{name}") for name in _MAIN_COLUMNS.split()]]
@@ -53,7 +55,7 @@ def _make_trunk_main_csv(town: ExampleTown, say: Translator) -> bytes:
     return encode_csv(rows, say)
 
 
-def _make_readings_csv(rng: random.Random, say: Translator) -> bytes:
+def _make_example_trunk_main_readings_csv(rng: random.Random, say: Translator) -> bytes:
     """Return readings of the flow at both ends of the main, with less at the outlet, and of the outlet's pressure."""
     rows: _Rows = [[say(f"column.{name}") for name in ("inflow_lps", "outflow_lps", "outlet_m")]]
     for _ in range(_READING_COUNT):
@@ -65,7 +67,7 @@ def _make_readings_csv(rng: random.Random, say: Translator) -> bytes:
     return encode_csv(rows, say)
 
 
-def _make_survey_csv(rng: random.Random, say: Translator) -> bytes:
+def _make_example_household_survey_csv(rng: random.Random, say: Translator) -> bytes:
     yes, no = say("word.yes"), say("word.no")
     rows: _Rows = [[say(f"example.{name}") for name in ("form", "bursts", "cistern", "people")]]
     for number in range(1, _HOUSEHOLDS + 1):

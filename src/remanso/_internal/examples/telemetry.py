@@ -45,7 +45,7 @@ class SimulatedInstrument:
     burst: Floats
 
 
-def simulate_readings(
+def simulate_example_telemetry(
     instruments: Mapping[str, SimulatedInstrument], source: str, clock_s: Ints, start_s: int
 ) -> dict[str, Floats]:
     """Return, by channel, the readings of the instruments and of the tank. They are NaN before an instrument exists.
@@ -66,8 +66,12 @@ def simulate_readings(
 
     channels = {}
     for seed, (name, instrument) in enumerate(instruments.items(), start=1):
-        values = np.where(is_before_burst, _repeat_day(instrument.after, hour), _repeat_day(instrument.burst, hour))
-        values = np.where(is_before_valves, _repeat_day(instrument.before, hour), values)
+        values = np.where(
+            is_before_burst,
+            _interpolate_daily_profile(instrument.after, hour),
+            _interpolate_daily_profile(instrument.burst, hour),
+        )
+        values = np.where(is_before_valves, _interpolate_daily_profile(instrument.before, hour), values)
         noise = np.random.default_rng(seed).normal(0, _NOISE[instrument.kind], len(hour))
         if instrument.kind == "flow":
             channels[name] = values * weather_factor * (1 + noise)
@@ -75,20 +79,22 @@ def simulate_readings(
             channels[name] = values + noise
 
     usual_lps = float(instruments[source].after[:24].mean())
-    channels[INLET_CHANNEL], channels[LEVEL_CHANNEL] = _simulate_tank(channels[source], usual_lps, days_ago)
+    channels[INLET_CHANNEL], channels[LEVEL_CHANNEL] = _simulate_tank_inflow_and_level(
+        channels[source], usual_lps, days_ago
+    )
     daily_swing = 0.08 * np.sin(hour / 24 * 2 * np.pi)
     channels[CHLORINE_CHANNEL] = 0.75 + daily_swing + np.random.default_rng(99).normal(0, 0.02, len(hour))
     return channels
 
 
-def _repeat_day(hourly: Floats | None, hour: Floats) -> Floats:
+def _interpolate_daily_profile(hourly: Floats | None, hour: Floats) -> Floats:
     """Interpolate a day's hourly values at these hours of the day. With no values, return NaN throughout."""
     if hourly is None:
         return np.full(len(hour), np.nan)
     return np.asarray(np.interp(hour, np.arange(24), hourly[:24], period=24))
 
 
-def _simulate_tank(outflow_lps: Floats, usual_lps: float, days_ago: Floats) -> tuple[Floats, Floats]:
+def _simulate_tank_inflow_and_level(outflow_lps: Floats, usual_lps: float, days_ago: Floats) -> tuple[Floats, Floats]:
     """Return the readings of the tank's inflow in l/s and of its level in metres.
 
     Each day the plant sends what the town took the day before, and enough more or less to halve the level's distance

@@ -54,7 +54,7 @@ class ExampleTown:
 
     def ground_m(self, xy: Floats) -> Floats:
         """Return the ground level at points in the town's coordinate system."""
-        return _hillside_level_m((xy - _ORIGIN) / self.scale)
+        return _hillside_elevation_m((xy - _ORIGIN) / self.scale)
 
 
 def make_example_town(scale: float = 1) -> ExampleTown:
@@ -64,11 +64,11 @@ def make_example_town(scale: float = 1) -> ExampleTown:
     """
     rng = random.Random(1534)
     billed_lps = _BILLED_LPS * scale**2
-    from_centre = _list_built_up_corners(round(_GRID_COLUMNS * scale), round(_GRID_ROWS * scale))
+    from_centre = _street_corners_inside_town(round(_GRID_COLUMNS * scale), round(_GRID_ROWS * scale))
     corners = list(from_centre)
-    xy = np.array([_locate_corner(corner, rng) for corner in corners])
-    ground_m = _hillside_level_m(xy / scale)
-    ends, is_avenue = _lay_pipes(corners, rng)
+    xy = np.array([_street_corner_position_m(corner, rng) for corner in corners])
+    ground_m = _hillside_elevation_m(xy / scale)
+    ends, is_avenue = _lay_pipes_along_street_grid(corners, rng)
 
     # Use is densest at the centre.
     density = np.array([rng.uniform(0.4, 1.6) * (1.5 - from_centre[corner]) for corner in corners])
@@ -78,20 +78,20 @@ def make_example_town(scale: float = 1) -> ExampleTown:
     inlet = max(avenue_nodes, key=lambda node: ground_m[node])
     length_m = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
     route_cost = length_m * np.where(is_avenue, _AVENUE_COST, 1.0)
-    flows_lps = _sizing_flows_lps(ends, route_cost, demand_lps, inlet)
+    flows_lps = _pipe_flows_for_sizing_lps(ends, route_cost, demand_lps, inlet)
 
     tank = len(corners)
     return ExampleTown(
         scale=scale,
         xy=np.vstack([xy, xy[inlet] + _TANK_OFFSET_M]) + _ORIGIN,
         ends=np.vstack([ends, (tank, inlet)]),
-        nominal_mm=[_choose_nominal_size_mm(flow_lps) for flow_lps in [*flows_lps, billed_lps]],
+        nominal_mm=[_choose_pipe_size_for_flow_mm(flow_lps) for flow_lps in [*flows_lps, billed_lps]],
         billed_lps=np.append(demand_lps, 0),
         head_m=round(ground_m.max()) + _TANK_ABOVE_TOWN_M,
     )
 
 
-def _list_built_up_corners(columns: int, rows: int) -> dict[_Corner, float]:
+def _street_corners_inside_town(columns: int, rows: int) -> dict[_Corner, float]:
     """Return the corners inside the town's uneven outline, each with its distance from the centre in half-grids."""
     from_centre = {}
     for row in range(rows):
@@ -105,7 +105,7 @@ def _list_built_up_corners(columns: int, rows: int) -> dict[_Corner, float]:
     return from_centre
 
 
-def _locate_corner(corner: _Corner, rng: random.Random) -> tuple[float, float]:
+def _street_corner_position_m(corner: _Corner, rng: random.Random) -> tuple[float, float]:
     """Return a corner's position in metres from the origin, moved off the grid so that streets are not straight."""
     column, row = corner
     x = _BLOCK_M * (column + rng.uniform(-0.13, 0.13))
@@ -113,7 +113,7 @@ def _locate_corner(corner: _Corner, rng: random.Random) -> tuple[float, float]:
     return x + 70 * math.sin(y / 520), y + 60 * math.sin(x / 610)
 
 
-def _hillside_level_m(xy: Floats) -> Floats:
+def _hillside_elevation_m(xy: Floats) -> Floats:
     """Return the level of a slope that rises northwards, with a ravine and a spur, at metres from the origin."""
     x, y = xy[..., 0], xy[..., 1]
     ravine = 13 * np.exp(-(((x - 2050 + 0.25 * y) / 380) ** 2))
@@ -129,7 +129,7 @@ def _is_east_west_avenue(row: int) -> bool:
     return row % _AVENUE_EVERY == 5
 
 
-def _lay_pipes(corners: list[_Corner], rng: random.Random) -> tuple[Ints, list[bool]]:
+def _lay_pipes_along_street_grid(corners: list[_Corner], rng: random.Random) -> tuple[Ints, list[bool]]:
     """Return each pipe's two nodes, and whether it is on an avenue.
 
     Every east-west street has a pipe. Of the steep north-south streets, the avenues and those on the town's eastern
@@ -150,7 +150,7 @@ def _lay_pipes(corners: list[_Corner], rng: random.Random) -> tuple[Ints, list[b
     return np.array(ends), is_avenue
 
 
-def _sizing_flows_lps(ends: Ints, route_cost: Floats, demand_lps: Floats, inlet: int) -> list[float]:
+def _pipe_flows_for_sizing_lps(ends: Ints, route_cost: Floats, demand_lps: Floats, inlet: int) -> list[float]:
     """Return the flow in each pipe if all water took the cheapest route, which is how such networks are sized."""
     graph = adjacency_matrix(len(demand_lps), ends[:, 0], ends[:, 1], route_cost)
     distance, parent = dijkstra(graph, directed=False, indices=inlet, return_predecessors=True)
@@ -169,7 +169,7 @@ def _sizing_flows_lps(ends: Ints, route_cost: Floats, demand_lps: Floats, inlet:
     return flows_lps
 
 
-def _choose_nominal_size_mm(mean_lps: float) -> int:
+def _choose_pipe_size_for_flow_mm(mean_lps: float) -> int:
     """Return the narrowest size that carries the peak flow at the design velocity, or the widest if none does."""
     needed_mm = 1000 * math.sqrt(4 * mean_lps * _PEAK_FACTOR / 1000 / (math.pi * _DESIGN_VELOCITY_MS))
     for nominal_mm, inner_mm in INNER_DIAMETERS_MM.items():

@@ -14,15 +14,15 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.i18n import Translator
+from remanso._internal.common.standard_file_names import STUDY_FILE
 from remanso._internal.common.units import LPS, SECONDS_PER_YEAR
-from remanso._internal.examples.drawing import PIPE_LAYERS, make_drawing_dxf
-from remanso._internal.examples.logs import PIPE_DEPTH_M, make_log_files
-from remanso._internal.examples.supply_files import make_supply_files
+from remanso._internal.examples.drawing import PIPE_LAYERS, make_example_town_dxf
+from remanso._internal.examples.logs import PIPE_DEPTH_M, make_example_flow_and_pressure_logs
+from remanso._internal.examples.supply_files import make_example_trunk_main_and_survey_files
 from remanso._internal.examples.town import CRS, ExampleTown
 from remanso._internal.io.study_file.schema import FORMAT
-from remanso._internal.io.vocabulary import load_word_group
+from remanso._internal.io.vocabulary import load_vocabulary_group
 
 _TERRAIN_CELL_M = 20.0
 _TERRAIN_MARGIN_M = 400
@@ -39,23 +39,23 @@ _HEADER_ROW = 2
 """The billing sheet has its title above this row, which is counted from 0."""
 
 
-def make_utility_files(town: ExampleTown, say: Translator) -> dict[str, bytes]:
+def make_example_town_input_files(town: ExampleTown, say: Translator) -> dict[str, bytes]:
     """Return, by file name, the town's drawing, terrain, customers, billing, logs, supply data and study file."""
     # The files share one random sequence, so each one's content depends on this order.
     rng = random.Random(1809)
-    lot_xy = _place_lots(town, rng)
+    lot_xy = _place_customer_lots_along_streets(town, rng)
     return {
-        "red.dxf": make_drawing_dxf(town),
-        "terreno.tif": _make_terrain_geotiff(town),
-        "clientes.geojson": _make_locations_geojson(lot_xy, rng),
-        "facturacion.xlsx": _make_billing_workbook(len(lot_xy), float(town.billed_lps.sum()), rng),
-        **make_log_files(town, rng),
-        **make_supply_files(town, rng, say),
-        STUDY_FILE: _make_study_toml(town, say).encode("utf-8"),
+        "red.dxf": make_example_town_dxf(town),
+        "terreno.tif": _make_example_terrain_geotiff(town),
+        "clientes.geojson": _make_customer_locations_geojson(lot_xy, rng),
+        "facturacion.xlsx": _make_example_billing_workbook(len(lot_xy), float(town.billed_lps.sum()), rng),
+        **make_example_flow_and_pressure_logs(town, rng),
+        **make_example_trunk_main_and_survey_files(town, rng, say),
+        STUDY_FILE: _make_example_study_toml(town, say).encode("utf-8"),
     }
 
 
-def _make_terrain_geotiff(town: ExampleTown) -> bytes:
+def _make_example_terrain_geotiff(town: ExampleTown) -> bytes:
     west, south = town.xy.min(axis=0).round(-2) - _TERRAIN_MARGIN_M
     east, north = town.xy.max(axis=0).round(-2) + _TERRAIN_MARGIN_M
     x = np.arange(west, east, _TERRAIN_CELL_M) + _TERRAIN_CELL_M / 2
@@ -71,7 +71,7 @@ def _make_terrain_geotiff(town: ExampleTown) -> bytes:
         return bytes(memory.read())
 
 
-def _place_lots(town: ExampleTown, rng: random.Random) -> Floats:
+def _place_customer_lots_along_streets(town: ExampleTown, rng: random.Random) -> Floats:
     """Return the lots' positions, set back from the pipes and as dense as the consumption along each street."""
     streets = town.ends[:-1]
     lot_count = round(town.billed_lps.sum() * LPS * SECONDS_PER_YEAR / 12 / _HOME_M3_PER_MONTH)
@@ -86,13 +86,13 @@ def _place_lots(town: ExampleTown, rng: random.Random) -> Floats:
     return np.asarray(start + direction * along[:, None] + perpendicular * setback[:, None])
 
 
-def _route_and_sequence(lot: int) -> tuple[int, int]:
+def _lot_billing_route_and_sequence(lot: int) -> tuple[int, int]:
     """Return the two numbers by which both the billing and the locations identify a lot."""
     route, position = divmod(lot, _LOTS_PER_ROUTE)
     return route + 1, 10 * (position + 1)
 
 
-def _make_locations_geojson(lot_xy: Floats, rng: random.Random) -> bytes:
+def _make_customer_locations_geojson(lot_xy: Floats, rng: random.Random) -> bytes:
     """Return the lots as a GPS survey would give them: in degrees, and without a few that were never visited."""
     to_degrees = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
     points = np.column_stack(to_degrees.transform(*lot_xy.T)).round(7)
@@ -100,7 +100,7 @@ def _make_locations_geojson(lot_xy: Floats, rng: random.Random) -> bytes:
     for lot, point in enumerate(points.tolist()):
         if rng.random() <= _UNSURVEYED_SHARE:
             continue
-        route, sequence = _route_and_sequence(lot)
+        route, sequence = _lot_billing_route_and_sequence(lot)
         feature = {
             "type": "Feature",
             "properties": {"RUTA": route, "SECUENCIA": sequence},
@@ -110,7 +110,7 @@ def _make_locations_geojson(lot_xy: Floats, rng: random.Random) -> bytes:
     return json.dumps({"type": "FeatureCollection", "features": features}).encode("ascii")
 
 
-def _make_billing_workbook(lot_count: int, billed_lps: float, rng: random.Random) -> bytes:
+def _make_example_billing_workbook(lot_count: int, billed_lps: float, rng: random.Random) -> bytes:
     """Return a year's billing, with a row for each account and a column for each month. A few lots have two meters."""
     account_lots = []
     for lot in range(lot_count):
@@ -118,19 +118,19 @@ def _make_billing_workbook(lot_count: int, billed_lps: float, rng: random.Random
         if rng.random() < _TWO_METERS_SHARE:
             account_lots.append(lot)
     are_shops = [rng.random() < _SHOP_SHARE for _ in account_lots]
-    volumes_m3 = _invent_monthly_volumes_m3(are_shops, billed_lps, rng)
+    volumes_m3 = _invent_monthly_billed_volumes_m3(are_shops, billed_lps, rng)
 
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2026, 1, 1)})
         sheet = book.add_worksheet("Consumos")
         sheet.write_string(0, 0, "Villa Ejemplo: consumo facturado en 2025 (m³)")
-        months = [words[0].capitalize() for words in load_word_group("month").values()]
+        months = [words[0].capitalize() for words in load_vocabulary_group("month").values()]
         header = ["Cuenta", "Ruta", "Secuencia", "Tarifa", *months]
         sheet.write_row(_HEADER_ROW, 0, header, book.add_format({"bold": True}))
         first_row = _HEADER_ROW + 1
         for account, monthly_m3 in enumerate(volumes_m3.tolist()):
-            route, sequence = _route_and_sequence(account_lots[account])
+            route, sequence = _lot_billing_route_and_sequence(account_lots[account])
             tariff = "Comercial" if are_shops[account] else "Residencial"
             cells = [_FIRST_ACCOUNT_NUMBER + account, f"{route:03d}", sequence, tariff, *monthly_m3]
             sheet.write_row(first_row + account, 0, cells)
@@ -139,7 +139,7 @@ def _make_billing_workbook(lot_count: int, billed_lps: float, rng: random.Random
     return content.getvalue()
 
 
-def _invent_monthly_volumes_m3(are_shops: list[bool], billed_lps: float, rng: random.Random) -> Floats:
+def _invent_monthly_billed_volumes_m3(are_shops: list[bool], billed_lps: float, rng: random.Random) -> Floats:
     """Return twelve whole volumes for each account, scaled so that they add up to the town's billed use."""
     account_factors = []
     for is_shop in are_shops:
@@ -153,7 +153,7 @@ def _invent_monthly_volumes_m3(are_shops: list[bool], billed_lps: float, rng: ra
     return volumes_m3.round()
 
 
-def _make_study_toml(town: ExampleTown, say: Translator) -> str:
+def _make_example_study_toml(town: ExampleTown, say: Translator) -> str:
     return f"""\
 # {say("draft.example")}
 format = {FORMAT}

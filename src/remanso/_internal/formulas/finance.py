@@ -64,7 +64,7 @@ def payback_years(investment: float, yearly_net: float) -> float | None:
     return investment / yearly_net if yearly_net > 0 else None
 
 
-def homes_served(saved_m3_per_day: float, home_m3_per_month: float) -> int:
+def homes_supplied_by_saved_water(saved_m3_per_day: float, home_m3_per_month: float) -> int:
     """Return how many homes the saved water would supply, taking a month as 30 days.
 
         n = 30 V / u
@@ -78,7 +78,7 @@ def homes_served(saved_m3_per_day: float, home_m3_per_month: float) -> int:
 
     The example is from the study of Jipijapa (Espinoza 2022).
 
-    >>> homes_served(351.6, 10)
+    >>> homes_supplied_by_saved_water(351.6, 10)
     1055
     """
     return round(saved_m3_per_day * DAYS_PER_MONTH / home_m3_per_month)

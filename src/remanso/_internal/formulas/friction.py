@@ -104,7 +104,9 @@ def swamee_jain_friction_factor(
     return factor
 
 
-def equivalent_roughness_m(factor: FloatOrArray, diameter_m: FloatOrArray, reynolds: FloatOrArray) -> FloatOrArray:
+def roughness_from_friction_factor_m(
+    factor: FloatOrArray, diameter_m: FloatOrArray, reynolds: FloatOrArray
+) -> FloatOrArray:
     """Return the absolute roughness that gives a friction factor, by inverting the Swamee-Jain formula.
 
         ε = 3.7 D (10^(−0.5 / √f) − 5.74 / Re^0.9)

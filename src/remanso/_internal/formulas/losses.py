@@ -14,7 +14,7 @@ _DEVELOPING_BAND_LIMITS = (4, 8, 16)
 """The ILI at which bands B, C and D begin in developing countries."""
 
 
-def loss_share(lost: float, billed: float) -> float:
+def water_loss_share_of_inflow(lost: float, billed: float) -> float:
     """Return the share of the inflow that is lost. One minus this is the network's efficiency.
 
         s = lost / (lost + billed)
@@ -28,14 +28,14 @@ def loss_share(lost: float, billed: float) -> float:
 
     The example is from the study of Jipijapa (Espinoza 2022).
 
-    >>> round(loss_share(10.48, 2.62), 2)
+    >>> round(water_loss_share_of_inflow(10.48, 2.62), 2)
     0.8
     """
     inflow = lost + billed
     return lost / inflow if inflow > 0 else 0.0
 
 
-def lost_flow(billed: float, share: float) -> float:
+def lost_flow_from_billed_and_share(billed: float, share: float) -> float:
     """Return the flow that is lost, given the billed flow and the share of the inflow that is lost.
 
         lost = billed × s / (1 − s)
@@ -47,7 +47,7 @@ def lost_flow(billed: float, share: float) -> float:
     Returns:
         The lost flow, in the unit of `billed`.
 
-    >>> round(lost_flow(2.62, 0.8), 2)
+    >>> round(lost_flow_from_billed_and_share(2.62, 0.8), 2)
     10.48
     """
     return billed * share / (1 - share)
@@ -177,7 +177,7 @@ def unavoidable_losses_l_per_day(mains_km: float, connections: float, private_km
     return (18 * mains_km + 0.8 * connections + 25 * private_km) * pressure_m
 
 
-def leakage_band(ili: float, high_income: bool) -> str:
+def ili_performance_band(ili: float, high_income: bool) -> str:
     """Return the performance band of an infrastructure leakage index (ILI).
 
         Developing countries:   A < 4 ≤ B < 8 ≤ C < 16 ≤ D
@@ -190,7 +190,7 @@ def leakage_band(ili: float, high_income: bool) -> str:
     Returns:
         A letter from "A", the best, to "D".
 
-    >>> leakage_band(5, False), leakage_band(5, True)
+    >>> ili_performance_band(5, False), ili_performance_band(5, True)
     ('B', 'C')
     """
     equivalent_ili = 2 * ili if high_income else ili

@@ -95,7 +95,9 @@ def finite_population_factor(sampled: int, population: float | None) -> float:
     return max(population - sampled, 0) / max(population - 1, 1)
 
 
-def proportion_interval(count: int, sampled: int, confidence: float, population: float | None) -> tuple[float, float]:
+def proportion_confidence_interval(
+    count: int, sampled: int, confidence: float, population: float | None
+) -> tuple[float, float]:
     """Return Wilson's confidence interval for a proportion.
 
         (p + w / 2 ± √(w p (1 − p) + w² / 4)) / (1 + w), where p = x / n and w = k z² / n
@@ -112,7 +114,7 @@ def proportion_interval(count: int, sampled: int, confidence: float, population:
     Returns:
         The lower and the upper end of the interval, as shares from 0 to 1.
 
-    >>> [round(end, 4) for end in proportion_interval(81, 263, 0.95, None)]
+    >>> [round(end, 4) for end in proportion_confidence_interval(81, 263, 0.95, None)]
     [0.2553, 0.3662]
     """
     proportion = count / sampled

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 _Series = NDArray[np.floating[Any]]
 
 
-def mass_curve_m3(inflow_m3s: _Series, outflow_m3s: _Series, step_s: float) -> _Series:
+def tank_mass_curve_m3(inflow_m3s: _Series, outflow_m3s: _Series, step_s: float) -> _Series:
     """Return a tank's mass curve: the volume that it holds through time, above the least that it ever holds.
 
         V = Σ (Q_in − Q_out) Δt, less the lowest value of that sum
@@ -24,7 +24,7 @@ def mass_curve_m3(inflow_m3s: _Series, outflow_m3s: _Series, step_s: float) -> _
     Returns:
         The volume V at the start and after each step, in m³. Its highest value is the regulation volume.
 
-    >>> mass_curve_m3(np.array([1.0, 1.0, 1.0]), np.array([0.0, 3.0, 0.0]), 10).tolist()
+    >>> tank_mass_curve_m3(np.array([1.0, 1.0, 1.0]), np.array([0.0, 3.0, 0.0]), 10).tolist()
     [10.0, 20.0, 0.0, 10.0]
     """
     gained_m3 = np.concatenate([[0.0], np.cumsum(inflow_m3s - outflow_m3s) * step_s])

@@ -72,7 +72,7 @@ def velocity_ms(flow_m3s: FloatOrArray, diameter_m: FloatOrArray) -> FloatOrArra
     return flow_m3s / (math.pi / 4 * diameter_m**2)
 
 
-def air_pressure_m(altitude_m: float) -> float:
+def atmospheric_pressure_at_altitude_m(altitude_m: float) -> float:
     """Return the pressure of the standard atmosphere at an altitude.
 
         p = 101,325 Pa × (1 − 2.25577e-5 z)^5.25588
@@ -83,7 +83,7 @@ def air_pressure_m(altitude_m: float) -> float:
     Returns:
         The absolute pressure p, in m of water.
 
-    >>> round(air_pressure_m(2800), 2)
+    >>> round(atmospheric_pressure_at_altitude_m(2800), 2)
     7.33
     """
     return _SEA_LEVEL_AIR_BAR * _METRES_PER_BAR * math.pow(1 - 2.25577e-5 * altitude_m, 5.25588)
@@ -107,7 +107,7 @@ def cavitation_index(inlet_m: FloatOrArray, outlet_m: FloatOrArray, altitude_m: 
     >>> round(cavitation_index(64.7, 18.0, 255), 3)
     0.595
     """
-    absolute_outlet_m = outlet_m + air_pressure_m(altitude_m)
+    absolute_outlet_m = outlet_m + atmospheric_pressure_at_altitude_m(altitude_m)
     return (absolute_outlet_m - VAPOUR_PRESSURE_M) / (inlet_m - outlet_m)
 
 
@@ -128,5 +128,5 @@ def interstage_pressure_m(inlet_m: float, outlet_m: float, altitude_m: float) ->
     >>> round(cavitation_index(100, middle, 0), 3), round(cavitation_index(middle, 20, 0), 3)
     (1.096, 1.096)
     """
-    air_above_vapour_m = air_pressure_m(altitude_m) - VAPOUR_PRESSURE_M
+    air_above_vapour_m = atmospheric_pressure_at_altitude_m(altitude_m) - VAPOUR_PRESSURE_M
     return math.sqrt((inlet_m + air_above_vapour_m) * (outlet_m + air_above_vapour_m)) - air_above_vapour_m

@@ -6,7 +6,7 @@ from remanso._internal.formulas import FloatOrArray
 from remanso._internal.formulas.friction import GRAVITY
 
 
-def discharge_coefficient(head_m: FloatOrArray, crest_m: float) -> FloatOrArray:
+def weir_discharge_coefficient(head_m: FloatOrArray, crest_m: float) -> FloatOrArray:
     """Return a weir's discharge coefficient, by Rehbock's formula.
 
         Cd = 0.602 + 0.0832 H / Y
@@ -39,5 +39,7 @@ def weir_flow_m3s(width_m: float, head_m: FloatOrArray, crest_m: float) -> Float
     >>> round(1000 * weir_flow_m3s(0.39, 0.25, 1.2), 2)
     89.16
     """
-    flow: FloatOrArray = 2 / 3 * discharge_coefficient(head_m, crest_m) * width_m * (2 * GRAVITY) ** 0.5 * head_m**1.5
+    flow: FloatOrArray = (
+        2 / 3 * weir_discharge_coefficient(head_m, crest_m) * width_m * (2 * GRAVITY) ** 0.5 * head_m**1.5
+    )
     return flow

@@ -13,14 +13,14 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import TIMER, NodeValue, ObjectCount, TimeParameter
-from remanso._internal.hydraulics.run_limits import steps_allowed
-from remanso._internal.hydraulics.tank_limits import snap_tanks_to_limits
+from remanso._internal.hydraulics.run_limits import max_hydraulic_steps_by_time
+from remanso._internal.hydraulics.tank_limits import snap_tank_levels_to_limits
 from remanso._internal.network.model import Network
 
 _WEEK_DAYS = 7
 
 
-def extend_duration(project: EpanetProject, network: Network, days: int) -> int:
+def extend_run_to_whole_periods(project: EpanetProject, network: Network, days: int) -> int:
     """Lengthen a project's run to whole periods that last at least so many days. Return the new duration in seconds."""
     period_s = network.times.duration_s
     duration_s = period_s * math.ceil(days * SECONDS_PER_DAY / period_s)
@@ -55,16 +55,16 @@ def lowest_pressure_in_a_week_m(network: Network) -> Floats | None:
         return None
     lowest_head = np.full(len(network.nodes), np.inf)
     with EpanetProject(network.inp) as project, suppress(EpanetError):
-        duration_s = extend_duration(project, network, _WEEK_DAYS)
+        duration_s = extend_run_to_whole_periods(project, network, _WEEK_DAYS)
         project.start()
         for steps_taken in count(1):
-            with snap_tanks_to_limits(project, network):
+            with snap_tank_levels_to_limits(project, network):
                 time_s, _ = project.solve()
             lowest_head = np.minimum(lowest_head, project.node_values(NodeValue.HEAD))
-            if not project.advance():
+            if not project.advance_time_step():
                 if time_s < duration_s:
                     return None
                 return np.asarray(lowest_head * network.scales.length_m - network.nodes.elevation_m)
-            if steps_taken > steps_allowed(network, time_s):
+            if steps_taken > max_hydraulic_steps_by_time(network, time_s):
                 break
     return None

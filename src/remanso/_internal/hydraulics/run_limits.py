@@ -7,8 +7,8 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.network.inp.size_limits import (
     MAX_REGULAR_STEPS,
     MAX_REGULAR_VALUES,
-    duration_line_number,
-    refuse_too_many_steps,
+    inp_duration_line_number,
+    refuse_too_many_time_steps,
 )
 from remanso._internal.network.model import Network
 
@@ -25,12 +25,12 @@ MAX_VALUES = 2 * MAX_REGULAR_VALUES
 """The limit on all steps × (nodes + links)."""
 
 
-def refuse_if_too_long(network: Network) -> None:
+def refuse_overlong_simulation(network: Network) -> None:
     """Raise `InputError` if a run would have too many steps, days or tests of its rules."""
     inp, times = network.inp, network.times
-    refuse_too_many_steps(inp, times, _element_count(network))
+    refuse_too_many_time_steps(inp, times, _count_nodes_and_links(network))
     if times.duration_s > MAX_DAYS * SECONDS_PER_DAY:
-        raise InputError(error("too-many-days", file=inp.name, line=duration_line_number(inp), most=MAX_DAYS))
+        raise InputError(error("too-many-days", file=inp.name, line=inp_duration_line_number(inp), most=MAX_DAYS))
     if clause_count := len(inp.rows("RULES")):
         source_count = int((~network.nodes.is_junction).sum())
         tests_with_one_second_step = times.duration_s * (clause_count + source_count)
@@ -40,12 +40,12 @@ def refuse_if_too_long(network: Network) -> None:
             raise InputError(error("rule-step-too-short", file=inp.name, step=times.rule_step_s, least=min_rule_step_s))
 
 
-def steps_allowed(network: Network, time_s: int) -> float:
+def max_hydraulic_steps_by_time(network: Network, time_s: int) -> float:
     """Return the most hydraulic steps that a simulation is allowed to have taken by this time."""
     regular_steps = time_s / network.times.step_s
     with_extra_steps = regular_steps + _EXTRA_STEPS + _EXTRA_STEPS_PER_DAY * time_s / SECONDS_PER_DAY
-    return min(with_extra_steps, MAX_STEPS, MAX_VALUES / _element_count(network))
+    return min(with_extra_steps, MAX_STEPS, MAX_VALUES / _count_nodes_and_links(network))
 
 
-def _element_count(network: Network) -> int:
+def _count_nodes_and_links(network: Network) -> int:
     return len(network.nodes) + len(network.links)

@@ -51,10 +51,10 @@ class RunResults:
     flow_m3s: Floats
     status: Ints
     setting: Floats
-    """The setting of each link in `adjustable_links`, in the file's units."""
+    """The setting of each link in `links_with_recorded_settings`, in the file's units."""
 
     @cached_property
-    def weight(self) -> Floats:
+    def step_duration_share(self) -> Floats:
         """Return the share of the period that each step stands for. The last has none, unless it is the only one."""
         durations_s = np.diff(self.time_s, append=self.time_s[-1])
         if not durations_s.any():
@@ -75,7 +75,7 @@ class RunResults:
         return np.array(rows)
 
     @cached_property
-    def use_m3s(self) -> Floats:
+    def consumption_m3s(self) -> Floats:
         """Return what customers draw at each step and node."""
         is_drawing = (self.outflow_m3s > NO_FLOW_M3S) & (self.network.base_demand_m3s > 0)
         return np.where(is_drawing, self.outflow_m3s, 0)
@@ -87,12 +87,12 @@ class RunResults:
         is_pressure_driven = network.full_service_pressure_m > 0
         is_too_low = self.supplied.any(axis=0) & (self.pressure_m.max(axis=0) < network.full_service_pressure_m)
         is_unserved = is_too_low & (network.base_demand_m3s > 0) & is_pressure_driven
-        return np.asarray(self.use_m3s.any(axis=0) | is_unserved)
+        return np.asarray(self.consumption_m3s.any(axis=0) | is_unserved)
 
     @cached_property
-    def cut_off(self) -> Mask:
+    def is_customer_cut_off(self) -> Mask:
         """Mark, at each step, the customers who draw water although no open path joins them to a source."""
-        return (self.use_m3s > 0) & ~self.supplied
+        return (self.consumption_m3s > 0) & ~self.supplied
 
     @cached_property
     def can_leak(self) -> Mask:
@@ -103,9 +103,9 @@ class RunResults:
         return np.asarray((self.supplied & (self.pressure_m >= 0)).all(axis=0))
 
     @cached_property
-    def total_use_m3s(self) -> Floats:
+    def total_consumption_m3s(self) -> Floats:
         """Return what all customers draw at each step."""
-        return np.asarray(self.use_m3s.sum(axis=1, dtype=float))
+        return np.asarray(self.consumption_m3s.sum(axis=1, dtype=float))
 
     @cached_property
     def total_leak_m3s(self) -> Floats:
@@ -113,14 +113,14 @@ class RunResults:
         return np.asarray(self.leak_m3s.sum(axis=1, dtype=float))
 
     @property
-    def use_m3_per_day(self) -> float:
+    def consumption_m3_per_day(self) -> float:
         """Return the customers' mean daily use over the period."""
-        return float(self.weight @ self.total_use_m3s) * SECONDS_PER_DAY
+        return float(self.step_duration_share @ self.total_consumption_m3s) * SECONDS_PER_DAY
 
     @property
     def leakage_m3_per_day(self) -> float:
         """Return the mean daily leakage over the period."""
-        return float(self.weight @ self.total_leak_m3s) * SECONDS_PER_DAY
+        return float(self.step_duration_share @ self.total_leak_m3s) * SECONDS_PER_DAY
 
     @property
     def is_complete_and_balanced(self) -> bool:
@@ -130,24 +130,24 @@ class RunResults:
     @property
     def peak_step(self) -> int:
         """Return the first step at which customers draw the most."""
-        return index_of_first_highest(self.total_use_m3s)
+        return index_of_first_highest(self.total_consumption_m3s)
 
     @property
     def night_step(self) -> int:
         """Return the first step at which customers draw the least."""
-        return index_of_first_highest(-self.total_use_m3s)
+        return index_of_first_highest(-self.total_consumption_m3s)
 
     @property
-    def mean_step(self) -> int:
+    def step_nearest_mean_demand(self) -> int:
         """Return the first step at which customers' use is nearest to its mean."""
-        mean_use_m3s = self.weight @ self.total_use_m3s
-        return index_of_first_highest(-np.abs(self.total_use_m3s - mean_use_m3s))
+        mean_use_m3s = self.step_duration_share @ self.total_consumption_m3s
+        return index_of_first_highest(-np.abs(self.total_consumption_m3s - mean_use_m3s))
 
     def clock_s(self, step: int) -> int:
         """Return a step's time of day, in seconds after midnight."""
         return int(self.time_s[step] + self.network.times.clock_start_s) % SECONDS_PER_DAY
 
-    def step_at(self, time_s: float) -> int:
+    def step_at_time(self, time_s: float) -> int:
         """Return the step that is in force at a time since the start of the run."""
         return int(np.searchsorted(self.time_s, time_s, side="right")) - 1
 
@@ -160,7 +160,7 @@ class RunResults:
                 that a shorter run does not reach takes the same hour of the first day.
         """
         step_edges_s = np.append(self.time_s, self.time_s[-1] + SECONDS_PER_HOUR)
-        covered_s = min(int(step_edges_s[-1]), self.network.times.period_s)
+        covered_s = min(int(step_edges_s[-1]), self.network.times.whole_day_duration_s)
         hour_edges = np.arange(covered_s // SECONDS_PER_HOUR + 1)
         integral_at_steps = np.cumsum([0, *(values * np.diff(step_edges_s))])
         integral_at_hours = np.interp(hour_edges * SECONDS_PER_HOUR, step_edges_s, integral_at_steps)
@@ -188,20 +188,20 @@ class RunResults:
         return np.asarray(nodes.tanks[is_empty])
 
     @cached_property
-    def zone_pressure_m(self) -> Floats:
+    def average_zone_pressure_m(self) -> Floats:
         """Return the average zone pressure at each step, weighing each supplied junction by half its pipes' length."""
         length_m = self.supplied * self.network.pipe_length_m
         weighted_sum = (length_m * self.pressure_m).sum(axis=1)
         return np.asarray(weighted_sum / np.maximum(length_m.sum(axis=1), _MIN_DIVISOR))
 
 
-def adjustable_links(network: Network) -> Ints:
+def links_with_recorded_settings(network: Network) -> Ints:
     """Return the links whose setting a run records: PRVs, PSVs, and whatever a control or a rule operates."""
     links = network.links
     return np.flatnonzero(np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV)) | links.controlled)
 
 
-def supply_shares(supply: Floats) -> Floats:
+def supply_share_by_source(supply: Floats) -> Floats:
     """Return each source's share of the total supply. A source that takes water in has a share of 0."""
     delivered = np.maximum(supply, 0)
     return np.asarray(delivered / max(float(delivered.sum()), _MIN_DIVISOR))

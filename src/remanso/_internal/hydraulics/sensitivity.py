@@ -56,19 +56,19 @@ class HeadSensitivity:
         self._is_working_prv = is_active_or_engaged & (kind == LinkKind.PRV)
         is_working_psv = is_active & (kind == LinkKind.PSV)
         fixes_head = self._is_working_prv | is_working_psv
-        self.conductance = np.where(fixes_head, 0.0, _link_conductance(network, snapshots, kind))
+        self.conductance = np.where(fixes_head, 0.0, _linearised_link_conductance(network, snapshots, kind))
         pressure_m = np.maximum(snapshots.pressure_m, _MIN_LEAK_PRESSURE_M)
         self.leak_slope = network.leak_exponent * np.maximum(snapshots.leak_m3s, 0) / pressure_m
 
         # These give the index of an unknown head, by instant and node or by instant and link.
-        self._node_unknown = _number_unknowns(network, snapshots)
+        self._node_unknown = _number_unknown_heads_for_jacobian(network, snapshots)
         self._start_unknown = self._node_unknown[:, snapshots.start]
         self._end_unknown = self._node_unknown[:, snapshots.end]
-        self._equation_of, fixed_unknowns = self._assign_equations(network, is_working_psv)
+        self._equation_of, fixed_unknowns = self._assign_flow_balance_equations(network, is_working_psv)
         jacobian = self._assemble_jacobian(fixed_unknowns)
         self._factors = splu(jacobian, permc_spec="NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
 
-    def _assign_equations(self, network: Network, is_working_psv: Mask) -> tuple[Ints, Ints]:
+    def _assign_flow_balance_equations(self, network: Network, is_working_psv: Mask) -> tuple[Ints, Ints]:
         """Return the equation that takes each unknown's flow balance, and the unknowns whose heads are fixed."""
         sources = self._node_unknown[:, np.flatnonzero(~network.nodes.is_junction)].ravel()
         prv_outlets = self._end_unknown[self._is_working_prv]
@@ -105,17 +105,17 @@ class HeadSensitivity:
         values = np.append(values[is_kept], np.ones(len(fixed_unknowns)))
         return csc_array((values, (rows, columns)), shape=(size, size))
 
-    def _solve_for_heads(self, right_side: Floats) -> Floats:
+    def _solve_for_head_changes(self, right_side: Floats) -> Floats:
         """Return the change of head by instant, node and column of the right-hand side."""
         return np.asarray(self._factors.solve(right_side)[self._node_unknown])
 
-    def response_to_settings(self, valves: Ints) -> Floats:
+    def response_to_prv_settings(self, valves: Ints) -> Floats:
         """Return the head gained per metre of each PRV's setting, by instant, node and valve."""
         right_side = np.zeros((len(self._equation_of), len(valves)))
         instant, column = np.nonzero(self._is_working_prv[:, valves])
         outlets = self._end_unknown[instant, valves[column]]
         right_side[outlets, column] = 1.0
-        return self._solve_for_heads(right_side)
+        return self._solve_for_head_changes(right_side)
 
     def response_to_link_loss(self, links: Ints) -> Floats:
         """Return the head gained per metre of extra loss from a link's start to its end, by instant, node and link."""
@@ -125,16 +125,16 @@ class HeadSensitivity:
         conductance = self.conductance[:, links]
         np.add.at(right_side, (self._equation_of[self._start_unknown[:, links]], columns), conductance)
         np.add.at(right_side, (self._equation_of[self._end_unknown[:, links]], columns), -conductance)
-        return self._solve_for_heads(right_side[:-1])
+        return self._solve_for_head_changes(right_side[:-1])
 
-    def response_to_loss_patterns(self, losses: Floats) -> Floats:
+    def response_to_combined_link_losses(self, losses: Floats) -> Floats:
         """Return the head gained by instant, node and column, where each column is an extra loss in every link."""
         # An extra last row collects the terms that have no equation.
         right_side = np.zeros((len(self._equation_of) + 1, losses.shape[1]))
         conductance = self.conductance[:, :, None]
         np.add.at(right_side, self._equation_of[self._start_unknown], conductance * losses)
         np.add.at(right_side, self._equation_of[self._end_unknown], -conductance * losses)
-        return self._solve_for_heads(right_side[:-1])
+        return self._solve_for_head_changes(right_side[:-1])
 
     def gradient_by_link_flow(self, head_weights: Floats) -> Floats:
         """Return the change in Σ weight × head per m³/s forced from a link's start to its end, by instant and link.
@@ -161,17 +161,19 @@ class HeadSensitivity:
         return gained
 
 
-def _number_unknowns(network: Network, snapshots: Snapshots) -> Ints:
+def _number_unknown_heads_for_jacobian(network: Network, snapshots: Snapshots) -> Ints:
     """Number the heads, by instant and node, in the order of elimination. A plan's new junctions go first."""
     instant_count, node_count = snapshots.head_m.shape
     new_junction_count = node_count - len(network.nodes)
-    within_instant = np.append(_elimination_rank(network) + new_junction_count, np.arange(new_junction_count))
+    within_instant = np.append(
+        _node_rank_in_sparse_elimination(network) + new_junction_count, np.arange(new_junction_count)
+    )
     first_of_instant = np.arange(instant_count)[:, None] * node_count
     return np.asarray(within_instant + first_of_instant)
 
 
 @lru_cache(1)
-def _elimination_rank(network: Network) -> Ints:
+def _node_rank_in_sparse_elimination(network: Network) -> Ints:
     """Return each node's place in an order of elimination that causes little fill-in.
 
     Finding the order takes as long as factorising, so it is cached, and serves every plan.
@@ -183,7 +185,7 @@ def _elimination_rank(network: Network) -> Ints:
     return np.asarray(factors.perm_c, dtype=int)
 
 
-def _link_conductance(network: Network, snapshots: Snapshots, kind: Ints) -> Floats:
+def _linearised_link_conductance(network: Network, snapshots: Snapshots, kind: Ints) -> Floats:
     """Return each link's dq/dh by instant. It comes from its own flow and loss, so it suits every head loss formula."""
     new_valve_zeros = np.zeros(len(kind) - len(network.links))
     diameter_m = np.append(network.links.diameter_m, new_valve_zeros)

@@ -10,9 +10,9 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import LinkValue, NodeValue
-from remanso._internal.hydraulics.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
-from remanso._internal.hydraulics.run_results import RunEnding, RunResults, adjustable_links
-from remanso._internal.hydraulics.tank_limits import snap_tanks_to_limits
+from remanso._internal.hydraulics.run_limits import MAX_SECONDS, max_hydraulic_steps_by_time, refuse_overlong_simulation
+from remanso._internal.hydraulics.run_results import RunEnding, RunResults, links_with_recorded_settings
+from remanso._internal.hydraulics.tank_limits import snap_tank_levels_to_limits
 from remanso._internal.network.model import LinkKind, LinkStatus, Network
 
 # No network has such a head or flow, and arithmetic on it would overflow single precision.
@@ -25,19 +25,19 @@ def simulate(network: Network) -> RunResults:
     A run that cannot be finished comes back as far as it got, and its `ending` says why. `InputError` is raised if
     EPANET rejects the model, if the run is too long or too large, or if not even its first instant can be solved.
     """
-    refuse_if_too_long(network)
+    refuse_overlong_simulation(network)
     try:
-        return _run_period(network)
+        return _run_extended_period_in_epanet(network)
     except MemoryError:
         pass  # The error is raised below, once this exception has let go of the tables.
     raise InputError(error("run-out-of-memory", file=network.inp.name))
 
 
-def _run_period(network: Network) -> RunResults:
+def _run_extended_period_in_epanet(network: Network) -> RunResults:
     """Step EPANET through the network's period until it ends or has to stop, and collect each step's results."""
     deadline = time.monotonic() + MAX_SECONDS
     has_pipe_leaks = bool(network.inp.rows("LEAKAGE"))
-    adjustable = adjustable_links(network)
+    adjustable = links_with_recorded_settings(network)
     times_s: list[int] = []
     warnings: list[int] = []
     solutions: list[tuple[Floats, ...]] = []
@@ -46,21 +46,21 @@ def _run_period(network: Network) -> RunResults:
         project.start()
         while ending is None:
             try:
-                with snap_tanks_to_limits(project, network):
+                with snap_tank_levels_to_limits(project, network):
                     time_s, warning = project.solve()
             except EpanetError:
                 ending = RunEnding.HALTED
                 break
-            solution = _read_solution(project, network, has_pipe_leaks, adjustable)
+            solution = _read_epanet_step_results(project, network, has_pipe_leaks, adjustable)
             if solution is None:
                 ending = RunEnding.HALTED
                 break
             times_s.append(time_s)
             warnings.append(warning)
             solutions.append(solution)
-            if project.advance() == 0:
+            if project.advance_time_step() == 0:
                 ending = RunEnding.COMPLETE if time_s >= network.times.duration_s else RunEnding.HALTED
-            elif len(times_s) > steps_allowed(network, time_s):
+            elif len(times_s) > max_hydraulic_steps_by_time(network, time_s):
                 ending = RunEnding.TOO_MANY_STEPS
             elif time.monotonic() > deadline:
                 ending = RunEnding.TOO_SLOW
@@ -72,7 +72,7 @@ def _run_period(network: Network) -> RunResults:
     )
 
 
-def _read_solution(
+def _read_epanet_step_results(
     project: EpanetProject, network: Network, has_pipe_leaks: bool, adjustable: Ints
 ) -> tuple[Floats, ...] | None:
     """Return the current pressures, outflows, leaks, flows, statuses and settings, or None if they have diverged.

@@ -26,7 +26,7 @@ def trace_source_shares(run: RunResults, step: int) -> Floats:
     tracer = np.zeros((len(network.nodes), len(sources)))
     tracer[sources, np.arange(len(sources))] = 1
     every_link = np.ones(len(network.links), dtype=bool)
-    return _spread_tracer(run, step, tracer, every_link)
+    return _traced_water_share_by_node(run, step, tracer, every_link)
 
 
 def find_nodes_fed_by_valve(run: RunResults, valve: int) -> Mask:
@@ -46,13 +46,13 @@ def find_nodes_fed_by_valve(run: RunResults, valve: int) -> Mask:
     tracer = np.zeros(len(zones))
     tracer[outlet] = max(float(run.flow_m3s[busiest_step, valve]), 0)
     carries_tracer = ~np.isin(links.kind, (LinkKind.PRV, LinkKind.PUMP))
-    share = _spread_tracer(run, busiest_step, tracer, carries_tracer).round(3)
+    share = _traced_water_share_by_node(run, busiest_step, tracer, carries_tracer).round(3)
     # A valve that gives no customer most of their water keeps those to whom it gives the most.
     highest_customer_share = float(share[run.has_customers].max(initial=0))
     return in_zone & (share > 0) & (share >= min(_MAJORITY_SHARE, highest_customer_share))
 
 
-def _spread_tracer(run: RunResults, step: int, tracer: Floats, carries_tracer: Mask) -> Floats:
+def _traced_water_share_by_node(run: RunResults, step: int, tracer: Floats, carries_tracer: Mask) -> Floats:
     """Return the share of each node's water that is traced, with the flows of one step held steady.
 
     Args:

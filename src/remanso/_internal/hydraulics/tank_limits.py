@@ -20,7 +20,7 @@ _AT_LIMIT_M = 0.0005 * METRES_PER_FOOT
 _ROUNDING_M = 1e-9
 
 
-def level_in_file_units(network: Network, tank: int, level_m: float) -> float:
+def tank_level_in_inp_units(network: Network, tank: int, level_m: float) -> float:
     """Convert a tank's level to the file's units. At or beyond a limit, return the file's own number exactly."""
     nodes = network.nodes
     if level_m <= nodes.level_m[tank, MIN_LEVEL] + _AT_LIMIT_M:
@@ -31,7 +31,7 @@ def level_in_file_units(network: Network, tank: int, level_m: float) -> float:
 
 
 @contextmanager
-def snap_tanks_to_limits(project: EpanetProject, network: Network) -> Iterator[None]:
+def snap_tank_levels_to_limits(project: EpanetProject, network: Network) -> Iterator[None]:
     """Put each nearly empty or nearly full tank exactly at its limit while one instant is solved.
 
     A tank that is then found to be leaving its limit gets its own level back, or a slow one would never leave.
@@ -47,7 +47,9 @@ def snap_tanks_to_limits(project: EpanetProject, network: Network) -> Iterator[N
     is_empty = np.abs(level_m - min_level_m) < _AT_LIMIT_M
     is_full = np.abs(level_m - max_level_m) < _AT_LIMIT_M
     for index in np.flatnonzero(is_empty | is_full):
-        project.set_node(tanks[index], NodeValue.TANK_LEVEL, level_in_file_units(network, tanks[index], level_m[index]))
+        project.set_node_value(
+            tanks[index], NodeValue.TANK_LEVEL, tank_level_in_inp_units(network, tanks[index], level_m[index])
+        )
 
     yield
 
@@ -55,4 +57,4 @@ def snap_tanks_to_limits(project: EpanetProject, network: Network) -> Iterator[N
     was_between_limits = (level_m > min_level_m + _ROUNDING_M) & (level_m < max_level_m - _ROUNDING_M)
     is_leaving_limit = (is_empty & (inflow > 0)) | (is_full & (inflow < 0))
     for index in np.flatnonzero(was_between_limits & is_leaving_limit):
-        project.set_node(tanks[index], NodeValue.TANK_LEVEL, level_m[index] / network.scales.length_m)
+        project.set_node_value(tanks[index], NodeValue.TANK_LEVEL, level_m[index] / network.scales.length_m)

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Ints
-from remanso._internal.hydraulics.run_results import RunResults, adjustable_links
+from remanso._internal.hydraulics.run_results import RunResults, links_with_recorded_settings
 from remanso._internal.network.model import LinkKind, LinkStatus
 
 _TOLERANCE_M = 0.1
 _BACKFLOW_M3S = 1e-4
 
 
-def find_inconsistent_valves(run: RunResults) -> Ints:
+def find_pressure_valves_in_wrong_state(run: RunResults) -> Ints:
     """Return the PRVs and PSVs that, at some step, are not doing what their pressures call for."""
     network, links = run.network, run.network.links
-    adjustable = adjustable_links(network)
+    adjustable = links_with_recorded_settings(network)
     is_pressure_valve = np.isin(links.kind[adjustable], (LinkKind.PRV, LinkKind.PSV))
     valves = adjustable[is_pressure_valve]
     inlets = links.start[valves]

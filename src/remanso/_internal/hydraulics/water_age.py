@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import AGE, AnalysisOption, LinkValue, NodeValue, TimeParameter
-from remanso._internal.hydraulics.repeated_period import extend_duration
+from remanso._internal.hydraulics.repeated_period import extend_run_to_whole_periods
 from remanso._internal.hydraulics.run_limits import MAX_STEPS
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S
 from remanso._internal.network import connectivity
@@ -41,17 +41,17 @@ def simulate_water_age(network: Network) -> WaterAges | None:
     """
     inp = network.inp
     days = _DAYS_WITH_TANKS if len(network.nodes.tanks) else _DAYS_WITHOUT_TANKS
-    quality_options = [line for line in inp.rows("OPTIONS") if line.starts_with("QUAL")]
+    quality_options = [line for line in inp.rows("OPTIONS") if line.starts_with_keywords("QUAL")]
     with EpanetProject(inp.with_lines_commented_out(inp.rows("QUALITY", "SOURCES") + quality_options)) as project:
         try:
             project.call("closeH")
             project.call("setqualtype", AGE, b"", b"", b"")
             project.call("setoption", AnalysisOption.TOLERANCE, ctypes.c_double(_TOLERANCE_HOURS))
-            duration_s = extend_duration(project, network, days)
+            duration_s = extend_run_to_whole_periods(project, network, days)
             quality_step_s = min(_QUALITY_STEP_S, network.times.step_s)
             project.call("settimeparam", TimeParameter.QUALITY_STEP, ctypes.c_long(quality_step_s))
-            project.reopen()
-            hours = _mean_age_on_last_day(project, network, duration_s)
+            project.reopen_hydraulic_solver()
+            hours = _simulate_last_day_mean_water_age(project, network, duration_s)
         except EpanetError:
             return None
     if hours is None:
@@ -59,7 +59,7 @@ def simulate_water_age(network: Network) -> WaterAges | None:
     return WaterAges(hours, duration_s / SECONDS_PER_HOUR)
 
 
-def _mean_age_on_last_day(project: EpanetProject, network: Network, duration_s: int) -> Floats | None:
+def _simulate_last_day_mean_water_age(project: EpanetProject, network: Network, duration_s: int) -> Floats | None:
     """Run the hydraulic and the quality solver in step. Return the ages in hours, or None if the run fails."""
     project.start()
     project.call("openQ")
@@ -74,7 +74,7 @@ def _mean_age_on_last_day(project: EpanetProject, network: Network, duration_s: 
             if _has_cut_off_customers(project, network, disconnected_by_state):
                 return None
             project.call("runQ", ctypes.byref(unused_time))
-            step_s = project.advance()
+            step_s = project.advance_time_step()
             if time_s + step_s > duration_s - SECONDS_PER_DAY:
                 weighted_ages = weighted_ages + step_s * project.node_values(NodeValue.QUALITY)
                 counted_s += step_s

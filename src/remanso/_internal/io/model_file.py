@@ -12,14 +12,14 @@ from typing import Any
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.network.inp.reader import read_network
+from remanso._internal.network.inp.reader import read_and_repair_inp_network
 from remanso._internal.network.model import Network
 
 _MAP_SUFFIXES = (".dxf", ".dwg", ".shp", ".gpkg", ".geojson", ".kml", ".kmz")
 """Such a file is no model, and needs a study file to build one from it."""
 
 
-def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Finding]]:
+def load_network_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Finding]]:
     """Return the network in an .inp file or a WNTR `WaterNetworkModel`, with the findings of reading it."""
     if isinstance(model, str | os.PathLike):
         return _load_inp_file(Path(model))
@@ -35,7 +35,7 @@ def _load_inp_file(path: Path) -> tuple[Network, list[Finding]]:
         raise InputError(error("epanet-project-file", file=str(path)))
     if path.suffix.lower() in _MAP_SUFFIXES:
         raise InputError(error("not-a-study-file", file=str(path)))
-    return read_network(text_files.read_bytes(path), str(path))
+    return read_and_repair_inp_network(text_files.read_input_file_bytes(path), str(path))
 
 
 def _load_wntr_model(model: Any) -> tuple[Network, list[Finding]]:
@@ -47,7 +47,7 @@ def _load_wntr_model(model: Any) -> tuple[Network, list[Finding]]:
         InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, version=2.2)
         # WNTR's header has the time of writing, which would make each study differ from the last.
         lines = [line for line in path.read_bytes().splitlines(keepends=True) if not line.startswith(b"; Created:")]
-    return read_network(b"".join(lines), Path(model.name or "wntr.inp").name)
+    return read_and_repair_inp_network(b"".join(lines), Path(model.name or "wntr.inp").name)
 
 
 def model_name_from_path(path: Path) -> str:
@@ -57,12 +57,12 @@ def model_name_from_path(path: Path) -> str:
     return path.stem
 
 
-def unique_folder_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
+def unique_folder_name_per_model(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
     """Return a different folder name for each model of a batch.
 
     It is the name of the model's file, led by that of its folder where two files are named alike, and then numbered.
     """
-    paths = [_model_path(model) for model in models]
+    paths = [_model_path_or_wntr_name(model) for model in models]
     stem_counts = Counter(path.stem.casefold() for path in paths)
     names: dict[str, str] = {}
     for path in paths:
@@ -80,7 +80,7 @@ def unique_folder_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[
     return list(names.values())
 
 
-def _model_path(model: str | os.PathLike[str] | Any) -> Path:
+def _model_path_or_wntr_name(model: str | os.PathLike[str] | Any) -> Path:
     """Return a model's path, or for a WNTR model its name."""
     if isinstance(model, str | os.PathLike):
         return Path(model)

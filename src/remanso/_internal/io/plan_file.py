@@ -11,8 +11,8 @@ from pathlib import Path
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.io.options.element_lists import NamedElement
 from remanso._internal.io.tables.csv_writer import encode_csv
-from remanso._internal.io.tables.fixed_columns import TableRow, read_table_rows
-from remanso._internal.io.vocabulary import accepted_spellings, normalise_name
+from remanso._internal.io.tables.predefined_tables import TableRow, read_predefined_table_rows
+from remanso._internal.io.vocabulary import names_by_accepted_spelling, normalise_name_for_matching
 
 FORMAT = 1
 _COLUMNS = ("work", "link", "from_node", "beside_node", "setting_m")
@@ -45,38 +45,40 @@ PlanRow = tuple[WorkKind, str, str, str, float | None]
 """A work as it is written: its kind, link, upstream node, the node that it is beside, and its setting in metres."""
 
 
-def read_plan(path: Path) -> list[RequestedWork]:
+def read_works_from_plan_file(path: Path) -> list[RequestedWork]:
     """Read the works in a plan's table, in any language."""
-    known_kinds = accepted_spellings("work", ("format", *WorkKind))
+    known_kinds = names_by_accepted_spelling("work", ("format", *WorkKind))
     works = []
-    for row in read_table_rows(path, _COLUMNS, required=("work", "link")):
-        kind = known_kinds.get(normalise_name(row.text("work")))
+    for row in read_predefined_table_rows(path, _COLUMNS, required=("work", "link")):
+        kind = known_kinds.get(normalise_name_for_matching(row.text("work")))
         if kind is None:
             choices = tuple(Phrase(f"work.{choice}") for choice in WorkKind)
             raise row.fault("unknown-work", value=row.text("work"), works=choices)
         if kind != "format":
-            works.append(_parse_work(row, WorkKind(kind)))
+            works.append(_parse_requested_work_row(row, WorkKind(kind)))
         # The row of the format has its number in the column of links.
         elif row.number("link", 1, 1e6) > FORMAT:
             raise row.fault("newer-format")
     return works
 
 
-def _parse_work(row: TableRow, kind: WorkKind) -> RequestedWork:
+def _parse_requested_work_row(row: TableRow, kind: WorkKind) -> RequestedWork:
     """Read the link, the nodes and the setting of one work from its row of a plan. Raise if it has no link."""
-    link = _named_element(row, "link")
+    link = _element_id_in_cell(row, "link")
     if link is None:
         raise row.fault("work-without-link")
     setting_m = None if kind == WorkKind.CLOSE else row.optional_number(None, "setting_m", 0, 1000)
-    return RequestedWork(kind, link, _named_element(row, "from_node"), _named_element(row, "beside_node"), setting_m)
+    return RequestedWork(
+        kind, link, _element_id_in_cell(row, "from_node"), _element_id_in_cell(row, "beside_node"), setting_m
+    )
 
 
-def _named_element(row: TableRow, column: str) -> NamedElement | None:
+def _element_id_in_cell(row: TableRow, column: str) -> NamedElement | None:
     """Return the ID in a cell with where it was written, or None if the cell is blank."""
-    return NamedElement(row.identifier(column), _OPTION, row.file, row.line) if row.text(column) else None
+    return NamedElement(row.element_id(column), _OPTION, row.file, row.line) if row.text(column) else None
 
 
-def write_plan(rows: Iterable[PlanRow], say: Translator) -> bytes:
+def encode_plan_csv(rows: Iterable[PlanRow], say: Translator) -> bytes:
     """Return the bytes of plan.csv in the translator's language."""
     works = []
     for kind, link, from_node, beside_node, setting_m in rows:

@@ -13,7 +13,7 @@ from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, sum_by_g
 from remanso._internal.common.findings import Finding, InputError, assumption
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.billing.customer_locations import Customers, flag_account
+from remanso._internal.io.billing.customer_locations import Customers, make_qa_flag_for_account
 from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.model_build.pipe_graph import PipeGraph
 
@@ -41,7 +41,7 @@ class AllocatedDemand:
     unplaced_m3s: float = 0.0
 
 
-def allocate_demand(
+def allocate_billed_demand_to_junctions(
     graph: PipeGraph, is_junction: Mask, inputs: BuildInputs, findings: list[Finding], flags: list[QaFlag]
 ) -> AllocatedDemand:
     """Allocate the accounts' use to the junctions by the study's method.
@@ -52,18 +52,18 @@ def allocate_demand(
     customers = inputs.customers
     default_method = "nearest-pipe" if customers.has_locations else "length"
     method = inputs.study.keys.customers.allocation or default_method
-    tariffs, loads = _tabulate_loads(customers)
+    tariffs, loads = _tabulate_account_demand_by_tariff(customers)
     if method.startswith("nearest"):
-        return _allocate_by_location(graph, is_junction, method, tariffs, loads, inputs, flags)
+        return _allocate_demand_by_account_location(graph, is_junction, method, tariffs, loads, inputs, flags)
 
-    weight = _junction_weights(graph, is_junction, method)
+    weight = _junction_demand_weights(graph, is_junction, method)
     node_loads = np.outer(weight / weight.sum(), loads.sum(axis=0))
     if customers.accounts:
         findings.append(assumption("use-spread", how=Phrase(f"allocation.{method}")))
     return AllocatedDemand(tariffs, node_loads[:, :-1], node_loads[:, -1], method)
 
 
-def _tabulate_loads(customers: Customers) -> tuple[tuple[str, ...], Floats]:
+def _tabulate_account_demand_by_tariff(customers: Customers) -> tuple[tuple[str, ...], Floats]:
     """Return the tariffs, and a table of loads with a row for each account.
 
     The table has a column of use in m³/s for each tariff, and a last column that counts the accounts.
@@ -77,7 +77,7 @@ def _tabulate_loads(customers: Customers) -> tuple[tuple[str, ...], Floats]:
     return tuple(tariffs.tolist()), loads
 
 
-def _allocate_by_location(
+def _allocate_demand_by_account_location(
     graph: PipeGraph,
     is_junction: Mask,
     method: str,
@@ -91,7 +91,7 @@ def _allocate_by_location(
     if not inputs.customers.has_locations:
         raise InputError(inputs.study.error("needs-locations", ["customers", "allocation"]))
     shapes = np.array([account.shape for account in accounts], dtype=object)
-    shares = _share_accounts_among_nodes(graph, is_junction, shapes, method, inputs.study.keys.customers.max_distance)
+    shares = _account_to_node_share_matrix(graph, is_junction, shapes, method, inputs.study.keys.customers.max_distance)
     node_loads = shares @ loads
 
     is_unplaced = shares.sum(axis=0) == 0
@@ -99,18 +99,18 @@ def _allocate_by_location(
     unplaced_loads = loads[is_unplaced].sum(axis=0)
     unplaced_m3s = float(unplaced_loads[:-1].sum())
     if unplaced_m3s > _MAX_UNPLACED_SHARE * loads[:, :-1].sum():
-        raise InputError(_report_unplaced_accounts(inputs, shapes, unplaced_count))
+        raise InputError(_unlocated_accounts_error(inputs, shapes, unplaced_count))
     for index in np.flatnonzero(is_unplaced):
         account = accounts[index]
         kind = "location-missing" if account.shape is None else "location-far"
-        flags.append(flag_account(account, kind, account.m3_per_month))
+        flags.append(make_qa_flag_for_account(account, kind, account.m3_per_month))
 
     placed_m3s = node_loads[:, :-1].sum(axis=1)
     node_loads += np.outer(placed_m3s / placed_m3s.sum(), unplaced_loads)
     return AllocatedDemand(tariffs, node_loads[:, :-1], node_loads[:, -1], method, unplaced_count, unplaced_m3s)
 
 
-def _report_unplaced_accounts(inputs: BuildInputs, shapes: Shapes, unplaced_count: int) -> Finding:
+def _unlocated_accounts_error(inputs: BuildInputs, shapes: Shapes, unplaced_count: int) -> Finding:
     """Return the error for too much unplaced use. It blames the join if most such accounts have no location at all."""
     keys = inputs.study.keys.customers
     missing = int(shapely.is_missing(shapes).sum())
@@ -126,23 +126,23 @@ def _report_unplaced_accounts(inputs: BuildInputs, shapes: Shapes, unplaced_coun
     )
 
 
-def _junction_weights(graph: PipeGraph, is_junction: Mask, method: str) -> Floats:
+def _junction_demand_weights(graph: PipeGraph, is_junction: Mask, method: str) -> Floats:
     """Return each node's weight when the total use is spread by area, by pipe length or evenly."""
     if method == "area":
         return is_junction * _thiessen_areas_m2(graph, is_junction)
     if method == "length":
-        return is_junction * _half_pipe_lengths_m(graph, is_junction)
+        return is_junction * _half_pipe_length_per_node_m(graph, is_junction)
     return is_junction.astype(float)
 
 
-def _half_pipe_lengths_m(graph: PipeGraph, is_junction: Mask) -> Floats:
+def _half_pipe_length_per_node_m(graph: PipeGraph, is_junction: Mask) -> Floats:
     """Return half the length of the pipes at each node.
 
     A pipe from a source or a tank is a main with no customers and does not count, unless every pipe is one.
     """
-    is_distribution = is_junction[graph.ends].all(axis=1)
+    is_distribution = is_junction[graph.edge_end_nodes].all(axis=1)
     length_m = graph.length_m * is_distribution if is_distribution.any() else graph.length_m
-    return sum_by_group(graph.ends.ravel(), np.repeat(length_m / 2, 2), len(graph.xy))
+    return sum_by_group(graph.edge_end_nodes.ravel(), np.repeat(length_m / 2, 2), len(graph.xy))
 
 
 def _thiessen_areas_m2(graph: PipeGraph, is_junction: Mask) -> Floats:
@@ -150,8 +150,8 @@ def _thiessen_areas_m2(graph: PipeGraph, is_junction: Mask) -> Floats:
     nodes = np.flatnonzero(is_junction)
     # Junctions at the same point, as on the two sides of a valve, share one polygon.
     xy, node_cell, nodes_per_cell = np.unique(graph.xy[nodes].round(2), axis=0, return_inverse=True, return_counts=True)
-    is_distribution = is_junction[graph.ends].all(axis=1)
-    pipes = graph.shapes[is_distribution] if is_distribution.any() else graph.shapes
+    is_distribution = is_junction[graph.edge_end_nodes].all(axis=1)
+    pipes = graph.edge_line_strings[is_distribution] if is_distribution.any() else graph.edge_line_strings
     bands = shapely.buffer(pipes, _SERVED_BAND_M, quad_segs=4)
     extent = shapely.box(*shapely.total_bounds(bands))
     if len(xy) > 1:
@@ -167,27 +167,29 @@ def _thiessen_areas_m2(graph: PipeGraph, is_junction: Mask) -> Floats:
     return sum_by_group(nodes, area_per_node[node_cell], len(graph.xy))
 
 
-def _share_accounts_among_nodes(
+def _account_to_node_share_matrix(
     graph: PipeGraph, is_junction: Mask, shapes: Shapes, method: str, within_m: float
 ) -> csr_array:
     """Return the share of each account (column) that each node (row) supplies.
 
     A column adds up to 1, or to 0 if the account has no location within `within_m` of a pipe.
     """
-    has_junction = is_junction[graph.ends].any(axis=1)
+    has_junction = is_junction[graph.edge_end_nodes].any(axis=1)
     serving = graph.without_edges(np.flatnonzero(~has_junction).tolist())
 
     # An account draws water at one or more offtakes. A district has one on each stretch of pipe inside it.
-    district_account, district_edge, district_length_m, district_position = _find_district_offtakes(serving, shapes)
+    district_account, district_edge, district_length_m, district_position = _find_pipes_inside_account_polygons(
+        serving, shapes
+    )
 
     # A lot has one on the pipe nearest to each of its parts.
     parts, part_account = shapely.get_parts(shapes, return_index=True)
     is_lot = ~np.isin(part_account, district_account)
     points = shapely.point_on_surface(parts[is_lot])
-    in_range, lot_edge = serving.tree.query_nearest(points, max_distance=within_m, all_matches=False)
+    in_range, lot_edge = serving.edge_spatial_index.query_nearest(points, max_distance=within_m, all_matches=False)
     lot_points = points[in_range]
     lot_account = part_account[is_lot][in_range]
-    lot_position = shapely.line_locate_point(serving.shapes[lot_edge], lot_points, normalized=True)
+    lot_position = shapely.line_locate_point(serving.edge_line_strings[lot_edge], lot_points, normalized=True)
 
     account = np.concatenate([district_account, lot_account])
     edge = np.concatenate([district_edge, lot_edge])
@@ -196,7 +198,7 @@ def _share_accounts_among_nodes(
     weight /= np.bincount(account, weight, len(shapes))[account]
 
     # An offtake is shared between its pipe's two ends. A source or a tank passes its share to the other end.
-    ends = serving.ends[edge]
+    ends = serving.edge_end_nodes[edge]
     ends = np.where(is_junction[ends], ends, ends[:, ::-1])
     if method == "nearest-node":
         nodes = np.flatnonzero(is_junction)
@@ -206,7 +208,7 @@ def _share_accounts_among_nodes(
     return csr_array((shares.ravel(), (ends.ravel(), np.repeat(account, 2))), shape=(len(graph.xy), len(shapes)))
 
 
-def _find_district_offtakes(graph: PipeGraph, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floats]:
+def _find_pipes_inside_account_polygons(graph: PipeGraph, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floats]:
     """Find the stretches of pipe that lie inside the accounts' larger polygons.
 
     Returns:
@@ -215,11 +217,11 @@ def _find_district_offtakes(graph: PipeGraph, shapes: Shapes) -> tuple[Ints, Int
     """
     large_accounts = np.flatnonzero(shapely.area(shapes) > _LARGEST_LOT_M2)
     polygons = shapely.make_valid(shapes[large_accounts])
-    polygon, edge = graph.tree.query(polygons, "intersects")
-    intersections = shapely.intersection(polygons[polygon], graph.shapes[edge])
+    polygon, edge = graph.edge_spatial_index.query(polygons, "intersects")
+    intersections = shapely.intersection(polygons[polygon], graph.edge_line_strings[edge])
     stretches, pair = shapely.get_parts(intersections, return_index=True)
     has_length = shapely.length(stretches) > 0
     stretches, pair = stretches[has_length], pair[has_length]
     middles = shapely.line_interpolate_point(stretches, 0.5, normalized=True)
-    position = shapely.line_locate_point(graph.shapes[edge[pair]], middles, normalized=True)
+    position = shapely.line_locate_point(graph.edge_line_strings[edge[pair]], middles, normalized=True)
     return large_accounts[polygon[pair]], edge[pair], shapely.length(stretches), position

@@ -38,30 +38,30 @@ class PlacedDevice:
     node: int
 
 
-def flag_device(device: MapDevice, kind: str, amount: float | None = None) -> QaFlag:
+def make_qa_flag_at_device(device: MapDevice, kind: str, amount: float | None = None) -> QaFlag:
     """Return a QA flag at a device, with the device's name and its place in its file."""
     return QaFlag(kind, device.xy, amount, device.name, device.file, device.line)
 
 
-def place_devices(
+def place_devices_on_pipe_graph(
     graph: PipeGraph, inputs: BuildInputs, tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> tuple[PipeGraph, list[PlacedDevice]]:
     """Put each device on a node, splitting or extending pipes as needed.
 
     An open valve needs no node. A device that lacks the figures to model it is flagged and left out.
     """
-    graph = _extend_pipes_into_symbols(graph, inputs.devices, tolerance, flags)
+    graph = _extend_pipes_to_symbol_centres(graph, inputs.devices, tolerance, flags)
     to_place = []
     for device in inputs.devices:
-        if not device.has_required_figures:
-            flags.append(flag_device(device, "device-without-data"))
+        if not device.has_required_model_values:
+            flags.append(make_qa_flag_at_device(device, "device-without-data"))
         elif not _is_open_valve(device):
             to_place.append(device)
-    graph, placed = _place_on_pipes(graph, to_place, inputs, tolerance, flags)
-    return _connect_sources_and_tanks(graph, placed, tolerance, flags)
+    graph, placed = _snap_devices_to_nodes_or_pipes(graph, to_place, inputs, tolerance, flags)
+    return _add_pipes_to_sources_and_tanks(graph, placed, tolerance, flags)
 
 
-def assign_gate_valves(
+def mark_pipes_with_gate_valves(
     graph: PipeGraph, devices: Sequence[MapDevice], tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> PipeGraph:
     """Record on each edge whether an open gate valve is drawn on it.
@@ -71,12 +71,12 @@ def assign_gate_valves(
     edges = list(graph.edges)
     for device in filter(_is_open_valve, devices):
         point = shapely.Point(device.xy)
-        gap_m = shapely.distance(point, graph.shapes[graph.tree.nearest(point)])
-        nearest_edges = graph.tree.query(point, "dwithin", gap_m + _SAME_PLACE_M)
-        if gap_m > _max_gap_m(device, tolerance):
-            flags.append(flag_device(device, "device-far", gap_m))
+        gap_m = shapely.distance(point, graph.edge_line_strings[graph.edge_spatial_index.nearest(point)])
+        nearest_edges = graph.edge_spatial_index.query(point, "dwithin", gap_m + _SAME_PLACE_M)
+        if gap_m > _max_device_to_pipe_distance_m(device, tolerance):
+            flags.append(make_qa_flag_at_device(device, "device-far", gap_m))
         elif len(nearest_edges) > 2:
-            flags.append(flag_device(device, "device-unclear"))
+            flags.append(make_qa_flag_at_device(device, "device-unclear"))
         else:
             shortest = min(nearest_edges, key=lambda number: (graph.length_m[number], number))
             edges[shortest] = replace(edges[shortest], has_gate=True)
@@ -87,13 +87,13 @@ def _is_open_valve(device: MapDevice) -> bool:
     return device.kind == "valve" and not device.is_closed
 
 
-def _max_gap_m(device: MapDevice, tolerance: SnapTolerance) -> float:
+def _max_device_to_pipe_distance_m(device: MapDevice, tolerance: SnapTolerance) -> float:
     """Return how far from a pipe the device may stand and still belong to it."""
     default_m = _MAX_DECLARED_GAP_M if device.study_key else _ON_THE_PIPE_M
     return max(_MAX_GAP_BY_KIND_M.get(device.kind, default_m), device.radius_m + tolerance.loose_end_m)
 
 
-def _extend_pipes_into_symbols(
+def _extend_pipes_to_symbol_centres(
     graph: PipeGraph, devices: Sequence[MapDevice], tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> PipeGraph:
     """Extend to a symbol's centre the pipes that were drawn only to the edge of a tank or of a valve's symbol."""
@@ -101,7 +101,7 @@ def _extend_pipes_into_symbols(
     dead_end_tree = KDTree(graph.xy[dead_ends])
     used_nodes = np.flatnonzero(graph.degree)
     used_node_tree = KDTree(graph.xy[used_nodes])
-    cluster = graph.label_node_clusters(2 * _ON_THE_PIPE_M)
+    cluster = graph.label_nodes_joined_by_short_lines(2 * _ON_THE_PIPE_M)
     edges = list(graph.edges)
     xy = list(graph.xy)
     taken = set[int]()
@@ -128,67 +128,71 @@ def _extend_pipes_into_symbols(
         for node in pipe_ends:
             (number,) = graph.edges_at[node]
             if centre not in (node, edges[number].other_end(node)):
-                edges[number] = _extend_edge(edges[number], node, centre, xy[centre])
-                flags.append(_flag_closed_gap(device, float(np.hypot(*(xy[centre] - xy[node])))))
+                edges[number] = _extend_pipe_to_new_node(edges[number], node, centre, xy[centre])
+                flags.append(_flag_pipe_added_to_connect_device(device, float(np.hypot(*(xy[centre] - xy[node])))))
     return PipeGraph(np.array(xy), edges)
 
 
-def _flag_closed_gap(device: MapDevice, gap_m: float) -> QaFlag:
+def _flag_pipe_added_to_connect_device(device: MapDevice, gap_m: float) -> QaFlag:
     """Return the flag for a stretch of pipe that was added to reach a device."""
     is_far_source = device.is_source_or_tank and gap_m > _WIDEST_TANK_M
-    return flag_device(device, "source-far" if is_far_source else "symbol-gap", gap_m)
+    return make_qa_flag_at_device(device, "source-far" if is_far_source else "symbol-gap", gap_m)
 
 
-def _extend_edge(edge: PipeEdge, node: int, new_node: int, new_xy: Floats) -> PipeEdge:
+def _extend_pipe_to_new_node(edge: PipeEdge, node: int, new_node: int, new_xy: Floats) -> PipeEdge:
     """Return the edge with a straight stretch added from its end at `node` to `new_node`."""
     if node == edge.start:
         return replace(edge, start=new_node, path=np.vstack([new_xy, edge.path]))
     return replace(edge, end=new_node, path=np.vstack([edge.path, new_xy]))
 
 
-def _intended_positions(graph: PipeGraph, devices: list[MapDevice]) -> Floats:
+def _device_xy_with_loggers_snapped(graph: PipeGraph, devices: list[MapDevice]) -> Floats:
     """Return the devices' positions. A logger's comes from a GPS, so one near a joint or a bend is moved onto it."""
     xy = np.array([device.xy for device in devices], dtype=float).reshape(-1, 2)
     loggers = [index for index, device in enumerate(devices) if device.kind == "logger"]
     if loggers:
-        vertices = shapely.get_coordinates(graph.shapes)
+        vertices = shapely.get_coordinates(graph.edge_line_strings)
         gap_m, nearest = KDTree(vertices).query(xy[loggers])
         is_near_vertex = gap_m <= _ON_THE_PIPE_M
         xy[loggers] = np.where(is_near_vertex[:, None], vertices[nearest], xy[loggers])
     return xy
 
 
-def _place_on_pipes(
+def _snap_devices_to_nodes_or_pipes(
     graph: PipeGraph, devices: list[MapDevice], inputs: BuildInputs, tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> tuple[PipeGraph, list[PlacedDevice]]:
     """Give each device a node near it, or a new node on the nearest pipe.
 
     A device that is too far from every pipe is flagged if it was drawn, and is an error if the study declares it.
     """
-    points = shapely.points(_intended_positions(graph, devices))
-    (_, nearest_edges), gaps_m = graph.tree.query_nearest(points, return_distance=True, all_matches=False)
-    along_m = shapely.line_locate_point(graph.shapes[nearest_edges], points)
-    on_pipe_xy = shapely.get_coordinates(shapely.line_interpolate_point(graph.shapes[nearest_edges], along_m))
+    points = shapely.points(_device_xy_with_loggers_snapped(graph, devices))
+    (_, nearest_edges), gaps_m = graph.edge_spatial_index.query_nearest(points, return_distance=True, all_matches=False)
+    along_m = shapely.line_locate_point(graph.edge_line_strings[nearest_edges], points)
+    on_pipe_xy = shapely.get_coordinates(
+        shapely.line_interpolate_point(graph.edge_line_strings[nearest_edges], along_m)
+    )
     dead_ends = np.flatnonzero(graph.degree == 1)
     dead_end_tree = KDTree(graph.xy[dead_ends])
-    grown, new_nodes = graph.with_nodes(on_pipe_xy)
+    grown, new_nodes = graph.with_nodes_added(on_pipe_xy)
 
     placed = []
     cuts = []
     for index, device in enumerate(devices):
         edge, gap_m = nearest_edges[index], gaps_m[index]
-        if gap_m > _max_gap_m(device, tolerance):
+        if gap_m > _max_device_to_pipe_distance_m(device, tolerance):
             if device.study_key:
-                raise InputError(_report_device_too_far(device.study_key, gap_m, on_pipe_xy[index], inputs))
-            flags.append(flag_device(device, "junction-unused" if device.kind == "junction" else "device-far", gap_m))
+                raise InputError(_device_too_far_from_pipes_error(device.study_key, gap_m, on_pipe_xy[index], inputs))
+            flags.append(
+                make_qa_flag_at_device(device, "junction-unused" if device.kind == "junction" else "device-far", gap_m)
+            )
             continue
 
         to_dead_end_m, dead_end = dead_end_tree.query(device.xy)
-        if device.is_source_or_tank and _prefers_dead_end(gap_m, to_dead_end_m, tolerance):
+        if device.is_source_or_tank and _should_source_connect_to_dead_end(gap_m, to_dead_end_m, tolerance):
             placed.append(PlacedDevice(device, int(dead_ends[dead_end])))
             continue
 
-        node = _find_end_node(graph, device, edge, along_m[index], tolerance)
+        node = _find_pipe_end_node_for_device(graph, device, edge, along_m[index], tolerance)
         if node is None:
             node = int(new_nodes[index])
             cuts.append((edge, along_m[index], node))
@@ -198,36 +202,38 @@ def _place_on_pipes(
     return split, [PlacedDevice(site.device, int(alias[site.node])) for site in placed]
 
 
-def _report_device_too_far(key: tuple[str | int, ...], gap_m: float, pipe_xy: Floats, inputs: BuildInputs) -> Finding:
+def _device_too_far_from_pipes_error(
+    key: tuple[str | int, ...], gap_m: float, pipe_xy: Floats, inputs: BuildInputs
+) -> Finding:
     """Return the error for the device declared at `key` of the study file, giving the nearest point on a pipe."""
     x, y = pipe_xy / inputs.frame.metres_per_unit
     files = tuple(entry.file.name for entry in inputs.study.keys.network.pipes)
     return inputs.study.error("device-too-far", (*key, "at"), gap=gap_m, near=f"[{x:.2f}, {y:.2f}]", files=files)
 
 
-def _prefers_dead_end(to_pipe_m: float, to_dead_end_m: float, tolerance: SnapTolerance) -> bool:
+def _should_source_connect_to_dead_end(to_pipe_m: float, to_dead_end_m: float, tolerance: SnapTolerance) -> bool:
     """Return whether a source or tank should connect to the nearest dead end rather than to the nearest pipe."""
     stands_off_pipe = to_pipe_m > tolerance.loose_end_m
     allowance_m = min(_DEAD_END_PREFERENCE_M, 2 * to_pipe_m) if stands_off_pipe else 0.0
     return to_pipe_m > EXACT_M and to_dead_end_m <= to_pipe_m + allowance_m
 
 
-def _find_end_node(
+def _find_pipe_end_node_for_device(
     graph: PipeGraph, device: MapDevice, edge: int, along_m: float, tolerance: SnapTolerance
 ) -> int | None:
     """Return the end node of the edge that the device snaps to, or None if it needs a node of its own."""
     # A valve or pump that is just beside a tee belongs to the pipe that it is on.
     belongs_on_joint = device.is_source_or_tank or device.kind in ("hydrant", "junction", "logger")
     joint_snap_m = tolerance.loose_end_m if belongs_on_joint else _SAME_PLACE_M
-    is_dead_end = graph.degree[graph.ends[edge]] == 1
+    is_dead_end = graph.degree[graph.edge_end_nodes[edge]] == 1
     snap_m = np.where(is_dead_end, tolerance.loose_end_m, joint_snap_m)
     from_ends_m = np.array([along_m, graph.length_m[edge] - along_m])
     if (from_ends_m <= snap_m).any():
-        return int(graph.ends[edge, from_ends_m.argmin()])
+        return int(graph.edge_end_nodes[edge, from_ends_m.argmin()])
     return None
 
 
-def _connect_sources_and_tanks(
+def _add_pipes_to_sources_and_tanks(
     graph: PipeGraph, placed: list[PlacedDevice], tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> tuple[PipeGraph, list[PlacedDevice]]:
     """Add the missing stretch of pipe to each source or tank that stands off its node, as wide as the widest there.
@@ -248,11 +254,11 @@ def _connect_sources_and_tanks(
             pipes = [graph.edges[number] for number in graph.edges_at[node]]
             widest = max(pipes, key=lambda edge: edge.size.mm or 0)
             edges.append(replace(widest, start=len(xy), end=node, path=np.array([device.xy, graph.xy[node]])))
-            flags.append(_flag_closed_gap(device, gap_m))
+            flags.append(_flag_pipe_added_to_connect_device(device, gap_m))
             node = len(xy)
             xy.append(device.xy)
         if node in supply_nodes:
-            flags.append(flag_device(device, "device-unclear"))
+            flags.append(make_qa_flag_at_device(device, "device-unclear"))
         else:
             kept.append(PlacedDevice(device, node))
             supply_nodes.add(node)

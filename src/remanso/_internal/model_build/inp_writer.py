@@ -49,7 +49,7 @@ class NamedModel:
     """The head-loss formula, "H-W" or "D-W"."""
 
 
-def name_elements(
+def assign_node_and_link_ids(
     graph: PipeGraph,
     drawn: Sequence[DrawnPipe],
     placed: list[PlacedDevice],
@@ -64,14 +64,14 @@ def name_elements(
     """
     sources_and_tanks = {site.node: site.device for site in placed if site.device.is_source_or_tank}
     hydrant_nodes = {site.node for site in placed if site.device.kind == "hydrant"}
-    node_ids = _name_nodes(graph, placed, links, sources_and_tanks)
+    node_ids = _assign_node_ids(graph, placed, links, sources_and_tanks)
 
     pipe_count = len(graph.edges)
-    pipe_order = sorted(range(pipe_count), key=lambda number: _north_to_south_key(graph.midpoint(number)))
+    pipe_order = sorted(range(pipe_count), key=lambda number: _north_to_south_sort_key(graph.edge_midpoint(number)))
     edges = [graph.edges[number] for number in pipe_order]
     pipe_names = [(drawn[edge.lines[0]].name, _PIPE_PREFIX) for edge in edges]
     device_names = [(link.device.name, _ID_PREFIXES[link.device.kind]) for link in links]
-    link_ids = _make_unique_ids(pipe_names + device_names)
+    link_ids = _make_unique_element_ids(pipe_names + device_names)
 
     return NamedModel(
         graph=PipeGraph(graph.xy, edges),
@@ -86,18 +86,18 @@ def name_elements(
     )
 
 
-def _north_to_south_key(xy: Floats) -> tuple[float, float]:
+def _north_to_south_sort_key(xy: Floats) -> tuple[float, float]:
     return -round(xy[1], 1), round(xy[0], 1)
 
 
-def _name_nodes(
+def _assign_node_ids(
     graph: PipeGraph, placed: list[PlacedDevice], links: list[DeviceLink], sources_and_tanks: dict[int, MapDevice]
 ) -> dict[int, str]:
     """Return the ID of each node that has a pipe or a link, from north to south."""
-    used_nodes = set(graph.ends.ravel().tolist())
+    used_nodes = set(graph.edge_end_nodes.ravel().tolist())
     for link in links:
         used_nodes.update((link.start, link.end))
-    nodes = sorted(used_nodes, key=lambda node: (_north_to_south_key(graph.xy[node]), node))
+    nodes = sorted(used_nodes, key=lambda node: (_north_to_south_sort_key(graph.xy[node]), node))
 
     # A node is named after its source or tank, failing that its surveyed junction, and failing that its hydrant.
     named_after = {}
@@ -114,17 +114,17 @@ def _name_nodes(
             names.append(("", _ID_PREFIXES["junction"]))
         else:
             names.append((device.name, _ID_PREFIXES[device.kind]))
-    return dict(zip(nodes, _make_unique_ids(names), strict=True))
+    return dict(zip(nodes, _make_unique_element_ids(names), strict=True))
 
 
-def _make_unique_ids(names_and_prefixes: list[tuple[str, str]]) -> list[str]:
+def _make_unique_element_ids(names_and_prefixes: list[tuple[str, str]]) -> list[str]:
     """Return an ID for each element, unique whatever the case of its letters.
 
     Args:
         names_and_prefixes: Each element's name, and the prefix to number it with if the name is empty. The repeats of
             a name end in "_2", "_3" and so on.
     """
-    names = [_to_ascii(name, "_")[:_LONGEST_NAME] for name, _ in names_and_prefixes]
+    names = [_to_inp_safe_ascii(name, "_")[:_LONGEST_NAME] for name, _ in names_and_prefixes]
     reserved = {name.upper() for name in names}
     taken = set[str]()
     last_number = dict[str, int]()
@@ -164,19 +164,19 @@ def format_model_inp(model: NamedModel, title: str, crs: str | None, metres_per_
 
     sections = {
         "TITLE": [
-            InpLine.from_text(f"Remanso: {_to_ascii(title, ' ')[:60]}"),
-            InpLine.from_text(_to_ascii(crs or "", " ")[:70]),
+            InpLine.from_text(f"Remanso: {_to_inp_safe_ascii(title, ' ')[:60]}"),
+            InpLine.from_text(_to_inp_safe_ascii(crs or "", " ")[:70]),
         ],
-        "JUNCTIONS": [_junction_row(node, use_lps[node], model) for node in junctions],
+        "JUNCTIONS": [_junction_inp_row(node, use_lps[node], model) for node in junctions],
         "RESERVOIRS": [make_inp_row(name, source.figures["head"]) for name, source in sources.items()],
-        "TANKS": [_tank_row(name, tank) for name, tank in tanks.items()],
-        "PIPES": [_pipe_row(name, edge, length_m, model.node_ids) for name, edge, length_m in pipes],
-        "PUMPS": [_pump_row(name, link, model.node_ids) for name, link in pumps.items()],
-        "VALVES": [_valve_row(name, link, model) for name, link in valves.items()],
-        "TAGS": _tag_rows(model),
-        "DEMANDS": _demand_rows(junctions, use_lps, model),
+        "TANKS": [_tank_inp_row(name, tank) for name, tank in tanks.items()],
+        "PIPES": [_pipe_inp_row(name, edge, length_m, model.node_ids) for name, edge, length_m in pipes],
+        "PUMPS": [_pump_inp_row(name, link, model.node_ids) for name, link in pumps.items()],
+        "VALVES": [_valve_inp_row(name, link, model) for name, link in valves.items()],
+        "TAGS": _hydrant_and_gate_valve_tag_inp_rows(model),
+        "DEMANDS": _tariff_demand_inp_rows(junctions, use_lps, model),
         "STATUS": [make_inp_row(name, "Closed") for link, name in model.link_ids.items() if link.device.is_closed],
-        "CURVES": [_pump_curve_row(name, link.device) for name, link in pumps.items()],
+        "CURVES": [_pump_curve_inp_row(name, link.device) for name, link in pumps.items()],
         "TIMES": [make_inp_row("Duration", "0:00")],
         "OPTIONS": [
             make_inp_row("Units", "LPS"),
@@ -184,19 +184,19 @@ def format_model_inp(model: NamedModel, title: str, crs: str | None, metres_per_
             make_inp_row("Unbalanced", "Continue", 10),
         ],
         "COORDINATES": [
-            _point_row(name, model.graph.xy[node], metres_per_unit) for node, name in model.node_ids.items()
+            _coordinate_inp_row(name, model.graph.xy[node], metres_per_unit) for node, name in model.node_ids.items()
         ],
-        "VERTICES": _vertex_rows(model, metres_per_unit),
+        "VERTICES": _pipe_vertex_inp_rows(model, metres_per_unit),
     }
     return format_inp_file(sections)
 
 
-def _junction_row(node: int, use_by_tariff_lps: Floats, model: NamedModel) -> InpLine:
+def _junction_inp_row(node: int, use_by_tariff_lps: Floats, model: NamedModel) -> InpLine:
     """Return a junction's row, with its elevation and its total demand in l/s."""
     return make_inp_row(model.node_ids[node], round(model.elevation_m[node], 2), round(use_by_tariff_lps.sum(), 8))
 
 
-def _tank_row(name: str, tank: MapDevice) -> InpLine:
+def _tank_inp_row(name: str, tank: MapDevice) -> InpLine:
     """Return a tank's row. A tank with no stated level starts halfway between its lowest and highest levels."""
     min_level = tank.figures.get("min_level", 0.0)
     max_level = tank.figures["max_level"]
@@ -205,9 +205,9 @@ def _tank_row(name: str, tank: MapDevice) -> InpLine:
     return make_inp_row(name, tank.figures["floor"], initial_level, min_level, max_level, tank.figures["diameter"], 0)
 
 
-def _pipe_row(name: str, edge: PipeEdge, length_m: float, node_ids: dict[int, str]) -> InpLine:
+def _pipe_inp_row(name: str, edge: PipeEdge, length_m: float, node_ids: dict[int, str]) -> InpLine:
     """Return a pipe's row, with its material and nominal size as a comment."""
-    bore = _require_bore(edge)
+    bore = _require_pipe_bore(edge)
     length_m = max(round(length_m, 2), _SHORTEST_PIPE_M)
     status = _PIPE_STATUSES.get(edge.state or "", "Open")
     fields = make_inp_row(
@@ -217,26 +217,26 @@ def _pipe_row(name: str, edge: PipeEdge, length_m: float, node_ids: dict[int, st
     return InpLine.from_text(f"{fields.text}  ;{material}DN {bore.nominal_mm:g}")
 
 
-def _pump_row(name: str, link: DeviceLink, node_ids: dict[int, str]) -> InpLine:
+def _pump_inp_row(name: str, link: DeviceLink, node_ids: dict[int, str]) -> InpLine:
     """Return a pump's row. Its curve has the same ID as the pump."""
     return make_inp_row(name, node_ids[link.start], node_ids[link.end], "HEAD", name)
 
 
-def _pump_curve_row(name: str, pump: MapDevice) -> InpLine:
+def _pump_curve_inp_row(name: str, pump: MapDevice) -> InpLine:
     """Return the row of a pump's one-point curve: its duty flow in l/s and its head."""
     return make_inp_row(name, pump.figures["flow"] / LPS, pump.figures["head"])
 
 
-def _valve_row(name: str, link: DeviceLink, model: NamedModel) -> InpLine:
+def _valve_inp_row(name: str, link: DeviceLink, model: NamedModel) -> InpLine:
     """Return the row of a PRV, or of a TCV for any other valve, as wide as the narrowest pipe beside it."""
     graph = model.graph
     adjoining = graph.edges_at[link.start] + graph.edges_at[link.end]
-    diameter_mm = min(_require_bore(graph.edges[number]).inner_mm for number in adjoining)
+    diameter_mm = min(_require_pipe_bore(graph.edges[number]).inner_mm for number in adjoining)
     kind, setting = ("PRV", link.device.figures["setting"]) if link.device.kind == "prv" else ("TCV", 0)
     return make_inp_row(name, model.node_ids[link.start], model.node_ids[link.end], diameter_mm, kind, setting, 0)
 
 
-def _tag_rows(model: NamedModel) -> list[InpLine]:
+def _hydrant_and_gate_valve_tag_inp_rows(model: NamedModel) -> list[InpLine]:
     """Return the rows that tag the junctions with a hydrant and the pipes with a gate valve."""
     rows = [make_inp_row("NODE", model.node_ids[node], "Hydrant") for node in model.hydrants]
     for name, edge in zip(model.pipe_ids, model.graph.edges, strict=True):
@@ -245,7 +245,7 @@ def _tag_rows(model: NamedModel) -> list[InpLine]:
     return rows
 
 
-def _demand_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> list[InpLine]:
+def _tariff_demand_inp_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> list[InpLine]:
     """Return a demand category for each tariff at each junction, or no rows if no tariff has a name.
 
     EPANET takes these in place of the total in [JUNCTIONS].
@@ -258,31 +258,31 @@ def _demand_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> li
         for tariff, tariff_lps in zip(tariffs, use_lps[node].tolist(), strict=True):
             if tariff_lps:
                 fields = make_inp_row(model.node_ids[node], tariff_lps)
-                rows.append(InpLine.from_text(f"{fields.text}  ;{_to_ascii(tariff, ' ')[:30]}"))
+                rows.append(InpLine.from_text(f"{fields.text}  ;{_to_inp_safe_ascii(tariff, ' ')[:30]}"))
     return rows
 
 
-def _vertex_rows(model: NamedModel, metres_per_unit: float) -> list[InpLine]:
+def _pipe_vertex_inp_rows(model: NamedModel, metres_per_unit: float) -> list[InpLine]:
     rows = []
     for name, edge in zip(model.pipe_ids, model.graph.edges, strict=True):
         for xy in edge.path[1:-1]:
-            rows.append(_point_row(name, xy, metres_per_unit))
+            rows.append(_coordinate_inp_row(name, xy, metres_per_unit))
     return rows
 
 
-def _point_row(name: str, xy: Floats, metres_per_unit: float) -> InpLine:
+def _coordinate_inp_row(name: str, xy: Floats, metres_per_unit: float) -> InpLine:
     """Return a row of an ID with its x and y in the map's units, for [COORDINATES] or [VERTICES]."""
     x, y = xy / metres_per_unit
     return make_inp_row(name, f"{x:.3f}", f"{y:.3f}")
 
 
-def _require_bore(edge: PipeEdge) -> PipeBore:
+def _require_pipe_bore(edge: PipeEdge) -> PipeBore:
     """Return a pipe's bore, which an earlier step must have set."""
     assert edge.bore is not None
     return edge.bore
 
 
-def _to_ascii(text: str, separator: str) -> str:
+def _to_inp_safe_ascii(text: str, separator: str) -> str:
     """Strip accents, and put `separator` in place of spaces and of the characters that are special in an .inp file."""
     letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode("ascii")
     return re.sub(r'[^!-~]+|[;"\[\]]+', separator, letters).strip(separator)

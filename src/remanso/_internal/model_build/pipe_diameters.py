@@ -19,7 +19,7 @@ from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.io.reference.pipe_sizes import UNKNOWN_MATERIAL, PipeSizeTable
 from remanso._internal.model_build.pipe_graph import PipeBore, PipeEdge, PipeGraph
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.network.sparse_graph import label_connected_components
 
 _STRAIGHT_COSINE = -math.cos(math.radians(25))
 """Two edges run straight through a node if the cosine between their headings from it is below this."""
@@ -33,21 +33,21 @@ _MIN_HAZEN_WILLIAMS = 30
 """A stated roughness below this is in millimetres, for Darcy-Weisbach."""
 
 
-def fill_missing_sizes(graph: PipeGraph, inputs: BuildInputs, flags: list[QaFlag]) -> PipeGraph:
+def fill_missing_pipe_sizes(graph: PipeGraph, inputs: BuildInputs, flags: list[QaFlag]) -> PipeGraph:
     """Give a size to each edge that states none, and flag those edges and any bottlenecks.
 
     The size is that of the pipe which the edge continues, failing that the study's default, and failing that the
     narrowest neighbour's.
     """
     sizes = [edge.size for edge in graph.edges]
-    continuations = _find_continuations(graph)
-    _inherit_sizes(graph, sizes, continuations, inputs.default_size, flags)
-    _guess_sizes_from_neighbours(graph, sizes, inputs, flags)
-    flags += _flag_bottlenecks(graph, sizes, continuations)
+    continuations = _find_continuing_pipe_pairs(graph)
+    _inherit_sizes_along_pipe_runs(graph, sizes, continuations, inputs.default_size, flags)
+    _guess_pipe_sizes_from_neighbours(graph, sizes, inputs, flags)
+    flags += _flag_bottleneck_pipes(graph, sizes, continuations)
     return PipeGraph(graph.xy, [replace(edge, size=size) for edge, size in zip(graph.edges, sizes, strict=True)])
 
 
-def _find_continuations(graph: PipeGraph) -> Ints:
+def _find_continuing_pipe_pairs(graph: PipeGraph) -> Ints:
     """Find the pairs of edges that continue each other, being alone at their node or running straight through it.
 
     Returns:
@@ -65,7 +65,7 @@ def _find_continuations(graph: PipeGraph) -> Ints:
     return np.array(rows, dtype=int).reshape(-1, 3)
 
 
-def _inherit_sizes(
+def _inherit_sizes_along_pipe_runs(
     graph: PipeGraph, sizes: list[StatedPipeSize], continuations: Ints, default: StatedPipeSize, flags: list[QaFlag]
 ) -> None:
     """Complete `sizes` in place: each run of unsized edges takes the narrowest size that it continues, or the default.
@@ -75,7 +75,7 @@ def _inherit_sizes(
     is_unsized = np.array([not size.mm for size in sizes])
     is_first_unsized = is_unsized[continuations[:, 0]]
     is_second_unsized = is_unsized[continuations[:, 1]]
-    run = label_components(len(sizes), *continuations[is_first_unsized & is_second_unsized, :2].T)
+    run = label_connected_components(len(sizes), *continuations[is_first_unsized & is_second_unsized, :2].T)
 
     sizes_by_run = defaultdict[int, list[StatedPipeSize]](list)
     runs_in_series = set[int]()
@@ -89,14 +89,14 @@ def _inherit_sizes(
         continued_sizes = sizes_by_run[run[number]]
         is_clear = len(continued_sizes) > 1 or run[number] in runs_in_series
         if continued_sizes and (is_clear or not default.mm):
-            sizes[number] = sizes[number].fill_missing_from(_narrowest(continued_sizes))
-            flags.append(_flag_edge(graph, number, "size-inherited"))
+            sizes[number] = sizes[number].fill_missing_from(_narrowest_pipe_size(continued_sizes))
+            flags.append(_qa_flag_at_pipe_midpoint(graph, number, "size-inherited"))
         elif default.mm:
             sizes[number] = sizes[number].fill_missing_from(default)
-            flags.append(_flag_edge(graph, number, "size-default"))
+            flags.append(_qa_flag_at_pipe_midpoint(graph, number, "size-default"))
 
 
-def _guess_sizes_from_neighbours(
+def _guess_pipe_sizes_from_neighbours(
     graph: PipeGraph, sizes: list[StatedPipeSize], inputs: BuildInputs, flags: list[QaFlag]
 ) -> None:
     """Complete `sizes` in place from each unsized edge's narrowest neighbour, working outwards from the sized edges.
@@ -106,34 +106,34 @@ def _guess_sizes_from_neighbours(
     unsized = [number for number, size in enumerate(sizes) if not size.mm]
     unsized_share = graph.length_m[unsized].sum() / graph.length_m.sum()
     while unsized:
-        neighbour_sizes = {number: _list_neighbour_sizes(graph, sizes, number) for number in unsized}
+        neighbour_sizes = {number: _list_adjoining_pipe_sizes(graph, sizes, number) for number in unsized}
         if unsized_share > _MAX_GUESSED_SHARE or not any(neighbour_sizes.values()):
             file = str(inputs.study.keys.network.pipes[0].file)
             raise InputError(error("sizes-missing", file=file, share=100 * unsized_share))
         for number in unsized:
             if neighbour_sizes[number]:
-                sizes[number] = sizes[number].fill_missing_from(_narrowest(neighbour_sizes[number]))
-                flags.append(_flag_edge(graph, number, "size-guessed"))
+                sizes[number] = sizes[number].fill_missing_from(_narrowest_pipe_size(neighbour_sizes[number]))
+                flags.append(_qa_flag_at_pipe_midpoint(graph, number, "size-guessed"))
         unsized = [number for number in unsized if not neighbour_sizes[number]]
 
 
-def _list_neighbour_sizes(graph: PipeGraph, sizes: Sequence[StatedPipeSize], number: int) -> list[StatedPipeSize]:
+def _list_adjoining_pipe_sizes(graph: PipeGraph, sizes: Sequence[StatedPipeSize], number: int) -> list[StatedPipeSize]:
     """Return the known sizes of the edges that meet this edge at either end."""
     edge = graph.edges[number]
     neighbours = graph.edges_at[edge.start] + graph.edges_at[edge.end]
     return [sizes[neighbour] for neighbour in neighbours if sizes[neighbour].mm]
 
 
-def _narrowest(sizes: Iterable[StatedPipeSize]) -> StatedPipeSize:
+def _narrowest_pipe_size(sizes: Iterable[StatedPipeSize]) -> StatedPipeSize:
     return min(sizes, key=lambda size: size.mm or 0)
 
 
-def _flag_edge(graph: PipeGraph, number: int, kind: str, subject: str = "") -> QaFlag:
+def _qa_flag_at_pipe_midpoint(graph: PipeGraph, number: int, kind: str, subject: str = "") -> QaFlag:
     """Return a QA flag at the edge's midpoint, which carries the edge's length."""
-    return QaFlag(kind, graph.midpoint(number), float(graph.length_m[number]), subject)
+    return QaFlag(kind, graph.edge_midpoint(number), float(graph.length_m[number]), subject)
 
 
-def _flag_bottlenecks(graph: PipeGraph, sizes: Sequence[StatedPipeSize], continuations: Ints) -> list[QaFlag]:
+def _flag_bottleneck_pipes(graph: PipeGraph, sizes: Sequence[StatedPipeSize], continuations: Ints) -> list[QaFlag]:
     """Return flags for edges far narrower than the pipe on both sides. They have usually taken another's label."""
     size_mm = np.array([size.mm for size in sizes], dtype=float)
     # Each pair is taken once from each of its edges.
@@ -145,10 +145,12 @@ def _flag_bottlenecks(graph: PipeGraph, sizes: Sequence[StatedPipeSize], continu
     is_much_wider = size_mm[neighbour] >= _BOTTLENECK_RATIO * size_mm[edge]
     wider_sides = np.bincount(edge[is_much_wider & is_same_pipe], minlength=len(size_mm))
     bottlenecks = np.flatnonzero(wider_sides > 1).tolist()
-    return [_flag_edge(graph, number, "size-jump", f"{size_mm[number]:g}") for number in bottlenecks]
+    return [_qa_flag_at_pipe_midpoint(graph, number, "size-jump", f"{size_mm[number]:g}") for number in bottlenecks]
 
 
-def assign_bores(graph: PipeGraph, inputs: BuildInputs, findings: list[Finding]) -> tuple[PipeGraph, str]:
+def assign_pipe_bores_and_roughness(
+    graph: PipeGraph, inputs: BuildInputs, findings: list[Finding]
+) -> tuple[PipeGraph, str]:
     """Give each edge its material, inner diameter and roughness, and report what was assumed for them.
 
     Returns:
@@ -157,7 +159,7 @@ def assign_bores(graph: PipeGraph, inputs: BuildInputs, findings: list[Finding])
     table = inputs.pipe_sizes
     formula = _choose_head_loss_formula(inputs.drawn_network.pipes, findings)
     roughness_by_material = table.hazen_williams if formula == "H-W" else table.roughness_mm
-    material_by_size = _assume_materials(graph, inputs.default_size, table)
+    material_by_size = _assume_material_per_pipe_size(graph, inputs.default_size, table)
     # For each finding's code, the length of pipe that it applies to, by material or size where it names them.
     assumed_m = defaultdict[str, Counter[object]](Counter)
     edges = []
@@ -170,7 +172,7 @@ def assign_bores(graph: PipeGraph, inputs: BuildInputs, findings: list[Finding])
             None if is_inner else table.find_bore(material, nominal_mm, size.class_bar or inputs.default_size.class_bar)
         )
         inner_mm, class_bar = listed or (nominal_mm, size.class_bar)
-        stated_roughness = _stated_roughness(edge, inputs.drawn_network.pipes)
+        stated_roughness = _roughness_stated_in_drawing(edge, inputs.drawn_network.pipes)
         roughness = stated_roughness or roughness_by_material[material]
         edges.append(replace(edge, bore=PipeBore(material, nominal_mm, class_bar, inner_mm, roughness)))
 
@@ -181,11 +183,11 @@ def assign_bores(graph: PipeGraph, inputs: BuildInputs, findings: list[Finding])
         assumed_m["bores-unlisted"][f"{nominal_mm:g}"] += length_m if is_unlisted_plastic else 0
         assumed_m["roughness-from-table"][None] += 0 if stated_roughness else length_m
 
-    findings += _report_assumed_bores(assumed_m, graph, formula, table)
+    findings += _report_assumed_pipe_properties(assumed_m, graph, formula, table)
     return PipeGraph(graph.xy, edges), formula
 
 
-def _stated_roughness(edge: PipeEdge, pipes: Sequence[DrawnPipe]) -> float | None:
+def _roughness_stated_in_drawing(edge: PipeEdge, pipes: Sequence[DrawnPipe]) -> float | None:
     """Return the first roughness that one of the edge's drawn lines states, or None if none does."""
     for line in edge.lines:
         if pipes[line].roughness:
@@ -193,7 +195,7 @@ def _stated_roughness(edge: PipeEdge, pipes: Sequence[DrawnPipe]) -> float | Non
     return None
 
 
-def _report_assumed_bores(
+def _report_assumed_pipe_properties(
     assumed_m: dict[str, Counter[object]], graph: PipeGraph, formula: str, table: PipeSizeTable
 ) -> list[Finding]:
     """Return a finding for each assumption that applies to some length of pipe, with its percentage of the network."""
@@ -212,7 +214,7 @@ def _report_assumed_bores(
     return findings
 
 
-def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSizeTable) -> dict[float, str]:
+def _assume_material_per_pipe_size(graph: PipeGraph, default: StatedPipeSize, table: PipeSizeTable) -> dict[float, str]:
     """Return, for each nominal size, the material to assume for the pipes that name none.
 
     It is the study's default, failing that the commonest in that size, and failing that the commonest in the network
@@ -229,7 +231,7 @@ def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSize
             length_by_material[edge.size.material] += length_m
 
     if length_by_material:
-        usual = _commonest(length_by_material)
+        usual = _commonest_material_by_length(length_by_material)
     else:
         plastic_m = sum(length_by_size[size_mm] for size_mm in _PLASTIC_ONLY_SIZES_MM)
         usual = "pvc" if plastic_m > length_by_size.total() / 2 else UNKNOWN_MATERIAL
@@ -238,7 +240,7 @@ def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSize
         if default.material:
             return default.material
         if length_by_size_and_material[size_mm]:
-            return _commonest(length_by_size_and_material[size_mm])
+            return _commonest_material_by_length(length_by_size_and_material[size_mm])
         if size_mm in _PLASTIC_ONLY_SIZES_MM:
             return usual if usual in _PLASTICS else "pvc"
         if usual in _PLASTICS and not table.find_bore(usual, size_mm, None):
@@ -248,7 +250,7 @@ def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSize
     return {size_mm: material_for(size_mm) for size_mm in length_by_size}
 
 
-def _commonest(length_by_material: Counter[str]) -> str:
+def _commonest_material_by_length(length_by_material: Counter[str]) -> str:
     return max(length_by_material, key=lambda material: length_by_material[material])
 
 

@@ -14,7 +14,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.network.sparse_graph import label_connected_components
 
 EXACT_M = 0.001
 """Two points that are this near are the same point."""
@@ -67,7 +67,7 @@ class PipeEdge:
     def heading_from(self, node: int) -> Floats:
         """Return the unit vector along which the edge leaves `node`."""
         path = self.path_from(node)
-        step = point_along(path, _HEADING_LENGTH_M) - path[0]
+        step = point_along_path(path, _HEADING_LENGTH_M) - path[0]
         return np.asarray(step / max(float(np.hypot(*step)), 1e-9))
 
 
@@ -83,7 +83,7 @@ class PipeGraph:
     edges: list[PipeEdge]
 
     @staticmethod
-    def from_lines(paths: Sequence[Floats]) -> PipeGraph:
+    def from_drawn_lines(paths: Sequence[Floats]) -> PipeGraph:
         """Make a graph in which each drawn line is an edge with two nodes of its own."""
         edges = []
         for line, path in enumerate(paths):
@@ -91,12 +91,12 @@ class PipeGraph:
         return PipeGraph(np.concatenate([edge.path[[0, -1]] for edge in edges]), edges)
 
     @cached_property
-    def ends(self) -> Ints:
+    def edge_end_nodes(self) -> Ints:
         """Return a row for each edge, with its start and end nodes."""
         return np.array([(edge.start, edge.end) for edge in self.edges], dtype=int).reshape(-1, 2)
 
     @cached_property
-    def shapes(self) -> Shapes:
+    def edge_line_strings(self) -> Shapes:
         """Return each edge's path as a Shapely line string."""
         if not self.edges:
             return np.empty(0, dtype=object)
@@ -107,17 +107,17 @@ class PipeGraph:
     @cached_property
     def length_m(self) -> Floats:
         """Return each edge's length on the map."""
-        return np.asarray(shapely.length(self.shapes))
+        return np.asarray(shapely.length(self.edge_line_strings))
 
     @cached_property
-    def tree(self) -> shapely.STRtree:
+    def edge_spatial_index(self) -> shapely.STRtree:
         """Return a spatial index of the edges."""
-        return shapely.STRtree(self.shapes)
+        return shapely.STRtree(self.edge_line_strings)
 
     @cached_property
     def degree(self) -> Ints:
         """Return how many edge ends meet at each node."""
-        return np.bincount(self.ends.ravel(), minlength=len(self.xy))
+        return np.bincount(self.edge_end_nodes.ravel(), minlength=len(self.xy))
 
     @cached_property
     def edges_at(self) -> dict[int, list[int]]:
@@ -128,18 +128,18 @@ class PipeGraph:
             edges_at[edge.end].append(number)
         return edges_at
 
-    def midpoint(self, edge: SupportsIndex) -> Floats:
+    def edge_midpoint(self, edge: SupportsIndex) -> Floats:
         """Return the point halfway along an edge."""
-        return point_along(self.edges[edge].path, self.length_m[int(edge)] / 2)
+        return point_along_path(self.edges[edge].path, self.length_m[int(edge)] / 2)
 
-    def label_node_clusters(self, longest_m: float) -> Ints:
+    def label_nodes_joined_by_short_lines(self, longest_m: float) -> Ints:
         """Label the nodes so that those connected by drawn lines of up to `longest_m` share a label."""
         edge_line = np.array([edge.lines[0] for edge in self.edges])
         line_length_m = np.bincount(edge_line, self.length_m)
         is_on_short_line = line_length_m[edge_line] <= longest_m
-        return label_components(len(self.xy), *self.ends[is_on_short_line].T)
+        return label_connected_components(len(self.xy), *self.edge_end_nodes[is_on_short_line].T)
 
-    def with_nodes(self, xy: Floats) -> tuple[PipeGraph, Ints]:
+    def with_nodes_added(self, xy: Floats) -> tuple[PipeGraph, Ints]:
         """Return the graph with an unconnected node added at each point, and the numbers of the new nodes."""
         new_nodes = len(self.xy) + np.arange(len(xy))
         return PipeGraph(np.vstack([self.xy, xy]), self.edges), new_nodes
@@ -162,9 +162,9 @@ class PipeGraph:
         is_moved = (xy[alias] != self.xy).any(axis=1)
         is_changed = is_replaced | is_moved
         edges = list(self.edges)
-        for number in np.flatnonzero(is_changed[self.ends].any(axis=1)):
-            start, end = alias[self.ends[number]].tolist()
-            edges[number] = _reconnect_edge(edges[number], edges[number].path, start, end, xy)
+        for number in np.flatnonzero(is_changed[self.edge_end_nodes].any(axis=1)):
+            start, end = alias[self.edge_end_nodes[number]].tolist()
+            edges[number] = _edge_with_new_end_nodes(edges[number], edges[number].path, start, end, xy)
         return PipeGraph(xy, edges)
 
     def split_edges(self, cuts: Iterable[Cut], near_m: float = EXACT_M) -> tuple[PipeGraph, Ints]:
@@ -181,7 +181,7 @@ class PipeGraph:
         same_nodes = [(0, 0)]
         stops_by_edge = {}
         for number, edge_cuts in cuts_by_edge.items():
-            stops_by_edge[number], edge_same_nodes = self._space_cuts(number, edge_cuts, near_m)
+            stops_by_edge[number], edge_same_nodes = self._drop_crowded_edge_cuts(number, edge_cuts, near_m)
             same_nodes += edge_same_nodes
 
         edges = []
@@ -190,13 +190,13 @@ class PipeGraph:
                 edges.append(whole)
                 continue
             for (from_m, start), (to_m, end) in pairwise(stops_by_edge[number]):
-                path = _slice_path(whole.path, from_m, to_m)
-                edges.append(_reconnect_edge(whole, path, start, end, self.xy))
+                path = _polyline_between_distances(whole.path, from_m, to_m)
+                edges.append(_edge_with_new_end_nodes(whole, path, start, end, self.xy))
 
-        alias = first_with_same_label(label_components(len(self.xy), *np.array(same_nodes).T))
+        alias = first_index_with_same_label(label_connected_components(len(self.xy), *np.array(same_nodes).T))
         return PipeGraph(self.xy, edges).merge_nodes(alias, self.xy), alias
 
-    def _space_cuts(
+    def _drop_crowded_edge_cuts(
         self, number: int, cuts: list[tuple[float, int]], near_m: float
     ) -> tuple[list[tuple[float, int]], list[tuple[int, int]]]:
         """Order one edge's cuts, and leave out those that are too near to the previous cut or to an end.
@@ -220,45 +220,45 @@ class PipeGraph:
         return stops, same_nodes
 
 
-def first_with_same_label(labels: Ints) -> Ints:
+def first_index_with_same_label(labels: Ints) -> Ints:
     """Return, for each item, the index of the first item that has its label."""
     _, first, group = np.unique(labels, return_index=True, return_inverse=True)
     return np.asarray(first[group])
 
 
-def is_across(first: Floats, second: Floats) -> bool:
+def are_far_from_parallel(first: Floats, second: Floats) -> bool:
     """Return whether two directions are too far from parallel to be those of lines that run side by side."""
     return bool(abs(first @ second) < _PARALLEL_COSINE * np.hypot(*first) * np.hypot(*second))
 
 
-def distances_along(path: Floats) -> Floats:
+def vertex_distances_along_path(path: Floats) -> Floats:
     """Return the distance along a path from its start to each of its vertices."""
     segment_lengths = np.hypot(*(path[1:] - path[:-1]).T)
     return np.concatenate([[0.0], np.cumsum(segment_lengths)])
 
 
-def point_along(path: Floats, distance: float) -> Floats:
+def point_along_path(path: Floats, distance: float) -> Floats:
     """Return the point at a distance along a path, or the nearer end if the distance lies outside the path."""
-    along = distances_along(path)
+    along = vertex_distances_along_path(path)
     return np.array([np.interp(distance, along, path[:, 0]), np.interp(distance, along, path[:, 1])])
 
 
-def _slice_path(path: Floats, from_m: float, to_m: float) -> Floats:
+def _polyline_between_distances(path: Floats, from_m: float, to_m: float) -> Floats:
     """Return the part of a path that lies between two distances along it."""
-    along = distances_along(path)
+    along = vertex_distances_along_path(path)
     is_inside = (along > from_m + EXACT_M) & (along < to_m - EXACT_M)
     stops = [from_m, *along[is_inside], to_m]
     return np.column_stack([np.interp(stops, along, path[:, 0]), np.interp(stops, along, path[:, 1])])
 
 
-def _reconnect_edge(edge: PipeEdge, path: Floats, start: int, end: int, xy: Floats) -> PipeEdge:
+def _edge_with_new_end_nodes(edge: PipeEdge, path: Floats, start: int, end: int, xy: Floats) -> PipeEdge:
     """Return the edge with this path, its ends moved to the nodes `start` and `end`.
 
     Vertices that an end moves past would leave a hook, so they are dropped.
     """
     inner = path[1:-1]
     if len(inner):
-        along = distances_along(path)
+        along = vertex_distances_along_path(path)
         moved_m = np.hypot(*(xy[[start, end]] - path[[0, -1]]).T)
         start_margin_m, end_margin_m = 1.5 * moved_m + EXACT_M
         inner = inner[(along[1:-1] > start_margin_m) & (along[1:-1] < along[-1] - end_margin_m)]

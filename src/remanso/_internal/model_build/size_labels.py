@@ -13,7 +13,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.pipe_lines import DrawnNetwork, SizeLabel
+from remanso._internal.io.geo.pipe_lines import DrawnNetwork, PipeSizeLabel
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph
 
@@ -29,14 +29,14 @@ _LENGTH_TOLERANCE = 0.03
 """A figure that is within this share of a pipe's length may be that length."""
 
 
-def assign_stated_sizes(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -> PipeGraph:
+def assign_pipe_sizes_from_drawing(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -> PipeGraph:
     """Give each edge the size that the drawing states for it, and its line's status. Flag the labels that disagree.
 
     An edge with no size label of its own takes the nearest one along its drawn line.
     """
-    labels_by_edge = _attach_labels(graph, lines, flags)
-    labels_by_edge = _drop_length_labels(labels_by_edge, graph, lines)
-    labels_by_line = defaultdict[int, list[SizeLabel]](list)
+    labels_by_edge = _attach_size_labels_to_pipes(graph, lines, flags)
+    labels_by_edge = _drop_pipe_length_labels(labels_by_edge, graph, lines)
+    labels_by_line = defaultdict[int, list[PipeSizeLabel]](list)
     for number, labels in labels_by_edge.items():
         for line in graph.edges[number].lines:
             labels_by_line[line] += labels
@@ -48,30 +48,34 @@ def assign_stated_sizes(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFla
             # A bare figure may be a length, so the other labels go first.
             labels = sorted(edge_labels, key=lambda label: label.is_bare_number)
         else:
-            labels = _list_labels_along_line(graph, number, labels_by_line)
-        size = _combine_sizes(edge, lines, labels)
+            labels = _list_size_labels_along_pipe(graph, number, labels_by_line)
+        size = _pipe_size_from_lines_and_labels(edge, lines, labels)
 
         conflicting = [label.label.text for label in edge_labels if label.size.differs_from(size)]
         if conflicting:
             subject = f"{size.mm:g} / {conflicting[0]}"
-            flags.append(QaFlag("size-conflict", graph.midpoint(number), float(graph.length_m[number]), subject))
+            flags.append(QaFlag("size-conflict", graph.edge_midpoint(number), float(graph.length_m[number]), subject))
         edges.append(replace(edge, size=size, state=lines.pipes[edge.lines[0]].state))
     return PipeGraph(graph.xy, edges)
 
 
-def _list_labels_along_line(
-    graph: PipeGraph, number: int, labels_by_line: defaultdict[int, list[SizeLabel]]
-) -> list[SizeLabel]:
+def _list_size_labels_along_pipe(
+    graph: PipeGraph, number: int, labels_by_line: defaultdict[int, list[PipeSizeLabel]]
+) -> list[PipeSizeLabel]:
     """Return the labels anywhere along the edge's drawn lines, with the nearest to the edge first."""
     labels = []
     for line in graph.edges[number].lines:
         labels += labels_by_line[line]
     if len(labels) > 1:
-        labels.sort(key=lambda label: shapely.distance(graph.shapes[number], shapely.Point(label.label.middle)))
+        labels.sort(
+            key=lambda label: shapely.distance(graph.edge_line_strings[number], shapely.Point(label.label.middle))
+        )
     return labels
 
 
-def _combine_sizes(edge: PipeEdge, lines: DrawnNetwork, labels: list[SizeLabel]) -> StatedPipeSize:
+def _pipe_size_from_lines_and_labels(
+    edge: PipeEdge, lines: DrawnNetwork, labels: list[PipeSizeLabel]
+) -> StatedPipeSize:
     """Return the size that the edge's lines state, with its gaps filled from labels that do not conflict."""
     size = reduce(StatedPipeSize.fill_missing_from, [lines.pipes[line].size for line in edge.lines])
     if not labels:
@@ -83,14 +87,14 @@ def _combine_sizes(edge: PipeEdge, lines: DrawnNetwork, labels: list[SizeLabel])
     return size
 
 
-def _drop_length_labels(
-    labels_by_edge: dict[int, list[SizeLabel]], graph: PipeGraph, lines: DrawnNetwork
-) -> dict[int, list[SizeLabel]]:
+def _drop_pipe_length_labels(
+    labels_by_edge: dict[int, list[PipeSizeLabel]], graph: PipeGraph, lines: DrawnNetwork
+) -> dict[int, list[PipeSizeLabel]]:
     """Drop the figures with decimals from each layer on which most such figures match their pipes' lengths."""
     matches_by_layer = defaultdict[str, list[bool]](list)
     for number, labels in labels_by_edge.items():
         for label in labels:
-            figure = _read_decimal_figure(label)
+            figure = _parse_label_as_decimal_number(label)
             if not figure:
                 continue
             line_lengths_m = [shapely.LineString(lines.pipes[line].xyz).length for line in graph.edges[number].lines]
@@ -98,8 +102,8 @@ def _drop_length_labels(
             matches_by_layer[label.label.layer].append(is_match)
     length_layers = {layer for layer, matches in matches_by_layer.items() if np.mean(matches) > 0.5}
 
-    def is_length(label: SizeLabel) -> bool:
-        return label.label.layer in length_layers and bool(_read_decimal_figure(label))
+    def is_length(label: PipeSizeLabel) -> bool:
+        return label.label.layer in length_layers and bool(_parse_label_as_decimal_number(label))
 
     kept = {}
     for number, labels in labels_by_edge.items():
@@ -107,13 +111,15 @@ def _drop_length_labels(
     return kept
 
 
-def _read_decimal_figure(label: SizeLabel) -> float | None:
+def _parse_label_as_decimal_number(label: PipeSizeLabel) -> float | None:
     """Return the label's value if its whole text is a figure with decimals, and otherwise None."""
     text = label.label.text.replace(",", ".")
     return float(text) if re.fullmatch(r"\d+\.\d+", text) else None
 
 
-def _attach_labels(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -> dict[int, list[SizeLabel]]:
+def _attach_size_labels_to_pipes(
+    graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]
+) -> dict[int, list[PipeSizeLabel]]:
     """Return each edge's labels, best match first, and flag the size labels that are near no line.
 
     A label that best matches a line which is no water pipe, such as a sewer, is given to no edge.
@@ -121,10 +127,10 @@ def _attach_labels(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -
     labels = lines.labels
     if not labels:
         return {}
-    shapes = np.concatenate([graph.shapes, np.array(lines.other_lines, dtype=object)])
-    pair_label, pair_shape, score = _score_label_matches(labels, shapes)
+    shapes = np.concatenate([graph.edge_line_strings, np.array(lines.other_lines, dtype=object)])
+    pair_label, pair_shape, score = _score_label_to_pipe_matches(labels, shapes)
 
-    labels_by_edge = defaultdict[int, list[SizeLabel]](list)
+    labels_by_edge = defaultdict[int, list[PipeSizeLabel]](list)
     matched = set[int]()
     for pair in np.lexsort((pair_shape, score.round(6))):
         index, shape = pair_label[pair], pair_shape[pair]
@@ -139,7 +145,7 @@ def _attach_labels(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -
     return labels_by_edge
 
 
-def _score_label_matches(labels: list[SizeLabel], shapes: Shapes) -> tuple[Ints, Ints, Floats]:
+def _score_label_to_pipe_matches(labels: list[PipeSizeLabel], shapes: Shapes) -> tuple[Ints, Ints, Floats]:
     """Pair each label with the lines near it, and return each pair's label, line and score. A lower score is better.
 
     Where labels run along their pipes, a line that lies across a label is probably not the one that it describes.

@@ -11,7 +11,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.model_build.demand_allocation import AllocatedDemand
-from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph, distances_along, point_along
+from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph, point_along_path, vertex_distances_along_path
 
 _LONGEST_DEAD_END_M = 30.0
 """A dead end is trimmed only up to this length, counting what has already been trimmed from its tip."""
@@ -47,24 +47,24 @@ def skeletonise(
         formula: The head-loss formula, "H-W" or "D-W".
         flags: The list to which a flag is added for each change.
     """
-    skeleton = _Skeleton(graph, np.column_stack([demand.use_m3s, demand.accounts]), ground_m, flags)
+    skeleton = _NetworkSkeleton(graph, np.column_stack([demand.use_m3s, demand.accounts]), ground_m, flags)
     to_visit = np.flatnonzero(graph.degree)[::-1].tolist()
     while to_visit:
         node = to_visit.pop()
         if "parallel" in operations:
-            to_visit += skeleton.merge_parallel(node, formula)
+            to_visit += skeleton.merge_parallel_pipes(node, formula)
         if is_kept[node]:
             continue
         pipe_count = len(skeleton.edges_at[node])
         if pipe_count == 1 and "dead-ends" in operations:
             to_visit += skeleton.trim_dead_end(node)
         elif pipe_count == 2 and "series" in operations:
-            to_visit += skeleton.merge_series(node)
+            to_visit += skeleton.merge_series_pipes(node)
     moved_demand = replace(demand, use_m3s=skeleton.loads[:, :-1], accounts=skeleton.loads[:, -1])
     return PipeGraph(graph.xy, skeleton.list_edges()), moved_demand
 
 
-class _Skeleton:
+class _NetworkSkeleton:
     """A skeleton is a pipe graph that is simplified in place. Each operation returns the nodes to visit again."""
 
     def __init__(self, graph: PipeGraph, loads: Floats, ground_m: Floats, flags: list[QaFlag]) -> None:
@@ -91,28 +91,28 @@ class _Skeleton:
         """Remove the pipe that ends at this node, if it is short and open, and move the demand to its other end."""
         (edge,) = self.edges_at[node]
         root = edge.other_end(node)
-        length_m = _length_m(edge)
+        length_m = _nonzero_pipe_length_m(edge)
         branch_m = length_m + self._trimmed_m[node]
         if branch_m > _LONGEST_DEAD_END_M or len(self.edges_at[root]) < 2 or edge.state:
             return []
-        if not self._move_demand(node, {root: 1.0}):
+        if not self._move_demand_to_neighbours(node, {root: 1.0}):
             return []
         self._trimmed_m[root] = max(self._trimmed_m[root], branch_m)
         self._replace_edges([edge], [])
         self._flags.append(QaFlag("dead-end", self._xy[node], length_m))
         return [root]
 
-    def merge_series(self, node: int) -> list[int]:
+    def merge_series_pipes(self, node: int) -> list[int]:
         """Merge the node's two pipes, if they are alike and open, and share its demand between their far ends."""
         first, second = self.edges_at[node]
         start, end = first.other_end(node), second.other_end(node)
-        first_m, second_m = _length_m(first), _length_m(second)
+        first_m, second_m = _nonzero_pipe_length_m(first), _nonzero_pipe_length_m(second)
         total_m = first_m + second_m
         if first.bore != second.bore or first.state or second.state:
             return []
         if start == end or total_m > _LONGEST_MERGED_PIPE_M:
             return []
-        if not self._move_demand(node, {start: second_m / total_m, end: first_m / total_m}):
+        if not self._move_demand_to_neighbours(node, {start: second_m / total_m, end: first_m / total_m}):
             return []
         path = np.vstack([first.path_from(start), second.path_from(node)[1:]])
         merged = replace(first, start=start, end=end, path=path, has_gate=first.has_gate or second.has_gate)
@@ -120,7 +120,7 @@ class _Skeleton:
         self._flags.append(QaFlag("series", self._xy[node]))
         return [start, end]
 
-    def merge_parallel(self, node: int, formula: str) -> list[int]:
+    def merge_parallel_pipes(self, node: int, formula: str) -> list[int]:
         """Replace one pair of open, equally rough pipes in parallel with a pipe that carries the flow of both."""
         for wider in self.edges_at[node]:
             for narrower in self.edges_at[node]:
@@ -130,13 +130,15 @@ class _Skeleton:
                     continue
                 if wider.bore.roughness != narrower.bore.roughness or wider.bore.inner_mm < narrower.bore.inner_mm:
                     continue
-                narrower_m = _length_m(narrower)
-                length_ratio = _length_m(wider) / narrower_m
-                inner_mm = _equivalent_diameter_mm(wider.bore.inner_mm, narrower.bore.inner_mm, length_ratio, formula)
+                narrower_m = _nonzero_pipe_length_m(narrower)
+                length_ratio = _nonzero_pipe_length_m(wider) / narrower_m
+                inner_mm = _parallel_equivalent_diameter_mm(
+                    wider.bore.inner_mm, narrower.bore.inner_mm, length_ratio, formula
+                )
                 bore = replace(wider.bore, inner_mm=inner_mm)
                 merged = replace(wider, bore=bore, has_gate=wider.has_gate and narrower.has_gate)
                 self._replace_edges([wider, narrower], [merged])
-                self._flags.append(QaFlag("parallel", point_along(narrower.path, narrower_m / 2), narrower_m))
+                self._flags.append(QaFlag("parallel", point_along_path(narrower.path, narrower_m / 2), narrower_m))
                 return [wider.other_end(node), node]
         return []
 
@@ -148,7 +150,7 @@ class _Skeleton:
             self.edges_at[edge.start].append(edge)
             self.edges_at[edge.end].append(edge)
 
-    def _move_demand(self, node: int, share_by_neighbour: dict[int, float]) -> bool:
+    def _move_demand_to_neighbours(self, node: int, share_by_neighbour: dict[int, float]) -> bool:
         """Move a node's demand to its neighbours if their ground levels are near its own, and return whether it moved.
 
         A source or tank, which has no ground level here, takes no demand.
@@ -169,7 +171,7 @@ class _Skeleton:
         return True
 
 
-def _equivalent_diameter_mm(first_mm: float, second_mm: float, length_ratio: float, formula: str) -> float:
+def _parallel_equivalent_diameter_mm(first_mm: float, second_mm: float, length_ratio: float, formula: str) -> float:
     """Return the diameter at which the first pipe alone carries the flow of both, at the same head loss.
 
     `length_ratio` is the first pipe's length over the second's.
@@ -181,6 +183,6 @@ def _equivalent_diameter_mm(first_mm: float, second_mm: float, length_ratio: flo
     return round(diameter_mm, 1)
 
 
-def _length_m(edge: PipeEdge) -> float:
+def _nonzero_pipe_length_m(edge: PipeEdge) -> float:
     """Return the edge's length, raised just above zero if need be so that it can be divided by."""
-    return max(float(distances_along(edge.path)[-1]), 1e-6)
+    return max(float(vertex_distances_along_path(edge.path)[-1]), 1e-6)

@@ -8,12 +8,12 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.network.model import LinkKind, LinkStatus, Network
-from remanso._internal.network.sparse_graph import find_reachable_nodes, label_components
+from remanso._internal.network.sparse_graph import find_reachable_nodes, label_connected_components
 
 
 def label_connected_nodes(network: Network, through: Mask) -> Ints:
     """Return a label for each node, which is the same for nodes that the links in `through` join."""
-    return label_components(len(network.nodes), network.links.start[through], network.links.end[through])
+    return label_connected_components(len(network.nodes), network.links.start[through], network.links.end[through])
 
 
 def find_supplied_nodes(network: Network, through: Mask) -> Mask:
@@ -48,7 +48,7 @@ class ReachabilitySearch:
         self._backward_arc = sorted_position[len(links) : 2 * len(links)]
 
     @staticmethod
-    def from_sources(network: Network) -> ReachabilitySearch:
+    def from_tanks_and_reservoirs(network: Network) -> ReachabilitySearch:
         """Return the search that goes from the tanks and reservoirs in every direction that water can flow."""
         is_open = ~network.links.always_closed
         is_two_way = is_open & ~network.links.is_one_way
@@ -79,11 +79,11 @@ def find_island_nodes(network: Network) -> Mask:
     return np.asarray(~has_source | is_alone)
 
 
-def find_closed_off_nodes(network: Network) -> Mask:
+def find_nodes_behind_closed_links(network: Network) -> Mask:
     """Mark the nodes that are joined to a tank or reservoir only through links that never open."""
     return ~find_supplied_nodes(network, ~network.links.always_closed) & ~find_island_nodes(network)
 
 
-def find_boundary_links(network: Network, inside: Mask) -> Mask:
+def find_boundary_links_of_node_set(network: Network, inside: Mask) -> Mask:
     """Mark the links that have exactly one end among these nodes."""
     return np.not_equal(inside[network.links.start], inside[network.links.end])

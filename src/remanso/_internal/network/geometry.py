@@ -46,7 +46,7 @@ def read_node_coordinates(network: Network) -> Floats:
     return xy
 
 
-def lay_out_network(network: Network) -> MapLayout:
+def lay_out_network_for_map(network: Network) -> MapLayout:
     """Lay out the network for a map.
 
     A node with no coordinates takes those of the nearest node, along the pipes, that has some. If most nodes have
@@ -57,8 +57,8 @@ def lay_out_network(network: Network) -> MapLayout:
     has_xy = np.isfinite(xy[:, 0])
     graph = adjacency_matrix(len(xy), links.start, links.end, np.maximum(links.length_m, 1.0))
     if has_xy.mean() < _MIN_SHARE_WITH_COORDINATES or not np.ptp(xy[has_xy], axis=0).any():
-        pivot_distance_m = dijkstra(graph, directed=False, indices=_choose_pivots(len(xy)))
-        return MapLayout(_schematic_positions(pivot_distance_m), {}, is_schematic=True)
+        pivot_distance_m = dijkstra(graph, directed=False, indices=_choose_schematic_pivot_nodes(len(xy)))
+        return MapLayout(_schematic_node_positions(pivot_distance_m), {}, is_schematic=True)
 
     _, _, nearest = dijkstra(
         graph, directed=False, indices=np.flatnonzero(has_xy), min_only=True, return_predecessors=True
@@ -72,12 +72,12 @@ def lay_out_network(network: Network) -> MapLayout:
     return MapLayout(xy[nearest], vertices, is_schematic=False)
 
 
-def _choose_pivots(node_count: int) -> list[int]:
+def _choose_schematic_pivot_nodes(node_count: int) -> list[int]:
     """Return nodes that are evenly spread through the file's order."""
     return sorted({round(position) for position in np.linspace(0, node_count - 1, _PIVOT_COUNT)})
 
 
-def _schematic_positions(pivot_distance_m: Floats) -> Floats:
+def _schematic_node_positions(pivot_distance_m: Floats) -> Floats:
     """Place the nodes by pivot multidimensional scaling, so that distances on the page follow those along the pipes."""
     is_reachable = np.isfinite(pivot_distance_m)
     unreachable_m = _UNREACHABLE_DISTANCE_FACTOR * pivot_distance_m[is_reachable].max()
@@ -102,7 +102,7 @@ def link_midpoint(network: Network, link: int, xy: Floats) -> Floats:
 
 def link_vertices(network: Network, link: int) -> list[tuple[float, float]]:
     """Return the points at which a link bends, from its start to its end."""
-    link_id = network.links.raw_id(link)
+    link_id = network.links.id_as_in_inp_file(link)
     rows = (line for line in network.inp.rows("VERTICES") if line.tokens[0] == link_id)
     return [(float(line.tokens[1]), float(line.tokens[2])) for line in rows]
 

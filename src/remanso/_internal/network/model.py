@@ -55,7 +55,7 @@ class LinkStatus(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class _Columns:
+class _ElementTable:
     """This base class holds what the tables of nodes and of links share. It makes their arrays read-only."""
 
     ids: tuple[str, ...]
@@ -77,7 +77,7 @@ class _Columns:
         """Map each ID, in the file's own bytes, to its element's position."""
         return {line.tokens[0]: position for position, line in enumerate(self.rows)}
 
-    def raw_id(self, position: SupportsIndex) -> str:
+    def id_as_in_inp_file(self, position: SupportsIndex) -> str:
         """Return an element's ID in the file's own bytes, which is how it must be written back."""
         return self.rows[position].tokens[0]
 
@@ -89,7 +89,7 @@ class _Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes(_Columns):
+class Nodes(_ElementTable):
     """The table of nodes has an array for each attribute. Junctions come first, then reservoirs and tanks."""
 
     kind: Ints
@@ -120,7 +120,7 @@ class Nodes(_Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Links(_Columns):
+class Links(_ElementTable):
     """The table of pipes, pumps and valves has an array for each attribute."""
 
     kind: Ints
@@ -149,7 +149,7 @@ class Links(_Columns):
         return np.where(self.is_pipe, np.pi / 4 * self.diameter_m**2, np.inf)
 
     @cached_property
-    def is_open_conduit(self) -> Mask:
+    def is_always_open_pipe_or_tcv(self) -> Mask:
         """Mark the pipes and isolation valves (TCVs) that are open and that no control or rule operates."""
         is_pipe_or_tcv = self.is_pipe | np.equal(self.kind, LinkKind.TCV)
         return is_pipe_or_tcv & ~self.controlled & ~self.always_closed
@@ -157,17 +157,17 @@ class Links(_Columns):
     @cached_property
     def is_closable(self) -> Mask:
         """Mark the links that a plan can close. EPANET takes no status for a pipe with a check valve."""
-        return self.is_open_conduit & np.not_equal(self.kind, LinkKind.CHECK_PIPE)
+        return self.is_always_open_pipe_or_tcv & np.not_equal(self.kind, LinkKind.CHECK_PIPE)
 
     @cached_property
-    def is_fixed_prv(self) -> Mask:
+    def is_fixed_setting_prv(self) -> Mask:
         """Mark the PRVs that hold one setting all day."""
         return np.equal(self.kind, LinkKind.PRV) & np.equal(self.status, LinkStatus.ACTIVE) & ~self.controlled
 
     @cached_property
     def is_one_way(self) -> Mask:
         """Mark the links that pass water only from their start to their end."""
-        return np.isin(self.kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PSV)) | self.is_fixed_prv
+        return np.isin(self.kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PSV)) | self.is_fixed_setting_prv
 
     @cached_property
     def always_closed(self) -> Mask:
@@ -202,12 +202,12 @@ class TimeOptions:
     rule_step_s: int
 
     @property
-    def steps(self) -> int:
+    def time_step_count(self) -> int:
         """Return the number of regular time steps in a run. Tanks and controls add others."""
         return self.duration_s // self.step_s + 1
 
     @property
-    def period_s(self) -> int:
+    def whole_day_duration_s(self) -> int:
         """Return the duration rounded to whole days, and at least one. A model of 191 hours stands for eight days."""
         days = max(round(self.duration_s / SECONDS_PER_DAY), 1)
         return days * SECONDS_PER_DAY
@@ -234,7 +234,7 @@ class Network:
         """Return EPANET's name for the head loss formula, which is H-W, D-W or C-M."""
         line = self.inp.find_option_row("OPTIONS", "HEADL")
         for name in ("D-W", "C-M"):
-            if line and line.starts_with("", name):
+            if line and line.starts_with_keywords("", name):
                 return name
         return "H-W"
 
@@ -258,7 +258,7 @@ class Network:
         return find_placeholder_elevations(nodes.elevation_m, nodes.is_junction, links.start, links.end, links.length_m)
 
     @cached_property
-    def is_surveyed(self) -> Mask:
+    def has_real_elevation(self) -> Mask:
         """Mark the junctions that have a real elevation, and so a pressure that means something."""
         return self.nodes.is_junction & ~self.has_placeholder_elevation
 
@@ -268,4 +268,4 @@ class Network:
         ends = np.concatenate([self.links.start, self.links.end])
         half_lengths_m = np.tile(self.links.length_m / 2, 2)
         by_node_m = np.bincount(ends, half_lengths_m, len(self.nodes))
-        return np.where(self.is_surveyed, by_node_m, 0.0)
+        return np.where(self.has_real_elevation, by_node_m, 0.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.network.sparse_graph import label_connected_components
 
 LOWEST_LAND_M = -450
 HIGHEST_TOWN_M = 6000
@@ -29,7 +29,9 @@ def find_placeholder_elevations(
     if not is_zero.any() or not is_known.any():
         return is_impossible
 
-    lowest_around_m, gentlest_slope = _ground_around_zeros(elevation_m, is_zero, is_known, start, end, length_m)
+    lowest_around_m, gentlest_slope = _terrain_around_zero_elevation_nodes(
+        elevation_m, is_zero, is_known, start, end, length_m
+    )
     known_m = elevation_m[is_known]
     is_inland = len(known_m) >= _MIN_KNOWN_ELEVATIONS and np.percentile(known_m, 5) > _WELL_ABOVE_SEA_M
     cannot_be_shore = is_inland | (lowest_around_m > _FAR_ABOVE_SEA_M) | (gentlest_slope > _STEEPEST_STREET_SLOPE)
@@ -37,7 +39,7 @@ def find_placeholder_elevations(
     return np.asarray(is_impossible | is_false_zero)
 
 
-def _ground_around_zeros(
+def _terrain_around_zero_elevation_nodes(
     elevation_m: Floats, is_zero: Mask, is_known: Mask, start: Ints, end: Ints, length_m: Floats
 ) -> tuple[Floats, Floats]:
     """Return, by node, the lowest known elevation and gentlest slope around its patch of nodes at elevation 0.
@@ -46,7 +48,7 @@ def _ground_around_zeros(
     """
     node_count = len(is_zero)
     joins_zeros = is_zero[start] & is_zero[end]
-    patch = label_components(node_count, start[joins_zeros], end[joins_zeros])
+    patch = label_connected_components(node_count, start[joins_zeros], end[joins_zeros])
 
     # Each link is taken in both directions.
     from_node = np.concatenate([start, end])

@@ -10,9 +10,9 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.network.geometry import link_vertices, read_node_coordinates
 from remanso._internal.network.inp.document import InpLine, make_inp_row, make_unused_id
-from remanso._internal.network.inp.parser import parse_network
+from remanso._internal.network.inp.parser import parse_inp_network
 from remanso._internal.network.model import Network
-from remanso._internal.network.prv_programme import PrvProgramme, control_rows
+from remanso._internal.network.prv_programme import PrvProgramme, prv_programme_to_inp_controls
 
 WIDE_OPEN_M = 5000.0
 """A setting that no inlet pressure reaches, so that a PRV with it stays wide open."""
@@ -30,7 +30,7 @@ class PrvSite:
     at_upstream_end: bool = False
 
     @property
-    def node(self) -> int:
+    def adjacent_node(self) -> int:
         """Return the node that the valve stands beside, whose elevation its setting refers to."""
         return self.upstream if self.at_upstream_end else self.downstream
 
@@ -59,7 +59,7 @@ class Plan:
         return self.sites, self.closures
 
     @property
-    def resets(self) -> list[int]:
+    def existing_prvs_to_reset(self) -> list[int]:
         """Return the existing PRVs to which the plan gives a new setting."""
         return sorted(self.settings_m.keys() - {site.link for site in self.sites})
 
@@ -69,26 +69,26 @@ class Plan:
         return bool(self.settings_m or self.closures)
 
     @property
-    def metered(self) -> frozenset[int]:
+    def links_needing_meters(self) -> frozenset[int]:
         """Return the links that need a flow meter, for a DMA or for a flow-modulated PRV."""
         controller_meters = [programme.curve.metered for programme in self.programmes.values() if programme.curve]
         return self.meters.union(*controller_meters)
 
-    def with_settings(self, settings_m: Mapping[int, float]) -> Plan:
+    def with_fixed_prv_settings(self, settings_m: Mapping[int, float]) -> Plan:
         """Return the plan with these fixed settings in place of all its settings and programmes."""
         return Plan(self.sites, self.closures, settings_m, meters=self.meters)
 
-    def with_programmes(self, programmes: Mapping[int, PrvProgramme]) -> Plan:
+    def with_prv_programmes(self, programmes: Mapping[int, PrvProgramme]) -> Plan:
         """Return the plan with these programmes in place of its own. The other valves keep their settings."""
-        highest_m = {link: programme.highest_m for link, programme in programmes.items()}
+        highest_m = {link: programme.highest_setting_m for link, programme in programmes.items()}
         return replace(self, settings_m={**self.settings_m, **highest_m}, programmes=programmes)
 
     def with_settings_at_time(self, time_s: int, clock_start_s: int) -> Plan:
         """Return the plan with every valve fixed at the setting that it has `time_s` after the start of the run."""
         current_m = {link: programme.setting_at(time_s, clock_start_s) for link, programme in self.programmes.items()}
-        return self.with_settings({**self.settings_m, **current_m})
+        return self.with_fixed_prv_settings({**self.settings_m, **current_m})
 
-    def with_changes(
+    def with_prvs_and_closures_changed(
         self,
         add: Mapping[PrvSite, float] | None = None,
         remove: Iterable[PrvSite] = (),
@@ -128,7 +128,7 @@ class PlannedNetwork:
     valves: list[int]
     """The position in this network of each site's PRV."""
 
-    def find_prv(self, plan: Plan, link: int) -> int:
+    def find_prv_for_original_link(self, plan: Plan, link: int) -> int:
         """Return the position of the PRV, new or existing, that holds the plan's setting for an original link."""
         site_links = [site.link for site in plan.sites]
         if link in site_links:
@@ -136,23 +136,23 @@ class PlannedNetwork:
         return self.link_positions[link]
 
 
-def apply_plan(network: Network, plan: Plan) -> PlannedNetwork:
+def apply_plan_to_network(network: Network, plan: Plan) -> PlannedNetwork:
     """Write a plan into the network's .inp text, and return the network that results."""
     nodes, links = network.nodes, network.links
     xy = read_node_coordinates(network)
     initial_settings_m = plan.with_settings_at_time(0, network.times.clock_start_s).settings_m
-    editor = _PlanEditor(network)
+    editor = _PlanInpEditor(network)
 
     valve_ids = []
     for number, site in enumerate(plan.sites, start=1):
-        valve_ids.append(editor.add_prv(site, number, initial_settings_m[site.link], xy))
-    for link in plan.resets:
-        editor.reset_prv(link, initial_settings_m[link])
+        valve_ids.append(editor.insert_prv_in_link(site, number, initial_settings_m[site.link], xy))
+    for link in plan.existing_prvs_to_reset:
+        editor.change_existing_prv_setting(link, initial_settings_m[link])
     for link in sorted(plan.closures):
         editor.close_link(link)
     valve_id_by_link = {site.link: valve_id for site, valve_id in zip(plan.sites, valve_ids, strict=True)}
     for link, programme in plan.programmes.items():
-        editor.add_controls(valve_id_by_link.get(link, links.raw_id(link)), programme)
+        editor.add_prv_programme_controls(valve_id_by_link.get(link, links.id_as_in_inp_file(link)), programme)
 
     planned = editor.build()
     node_positions = [planned.nodes.index[node_id] for node_id in nodes.index]
@@ -161,7 +161,7 @@ def apply_plan(network: Network, plan: Plan) -> PlannedNetwork:
     return PlannedNetwork(planned, node_positions, link_positions, valve_positions)
 
 
-class _PlanEditor:
+class _PlanInpEditor:
     """An editor collects the rows that a plan changes in a network's text, and those that it adds."""
 
     def __init__(self, network: Network) -> None:
@@ -172,67 +172,67 @@ class _PlanEditor:
             section: [] for section in ("JUNCTIONS", "VALVES", "COORDINATES", "STATUS", "CONTROLS")
         }
 
-    def add_prv(self, site: PrvSite, number: int, setting_m: float, xy: Floats) -> str:
+    def insert_prv_in_link(self, site: PrvSite, number: int, setting_m: float, xy: Floats) -> str:
         """End the site's link at a new junction, and join that to the old node with a PRV. Return the PRV's ID."""
         nodes, links, scales = self._network.nodes, self._network.links, self._network.scales
         valve_id = make_unused_id(f"VRP-{number}", links.index)
         junction_id = make_unused_id(f"N-VRP-{number}", nodes.index)
 
         link_row = links.rows[site.link]
-        node_column = 1 if links.start[site.link] == site.node else 2
-        self._changes[link_row] = link_row.with_token(node_column, junction_id)
+        node_column = 1 if links.start[site.link] == site.adjacent_node else 2
+        self._changes[link_row] = link_row.with_field_replaced(node_column, junction_id)
 
-        elevation = nodes.elevation_m[site.node] / scales.length_m
+        elevation = nodes.elevation_m[site.adjacent_node] / scales.length_m
         self._added["JUNCTIONS"].append(make_inp_row(junction_id, elevation, 0, marked=True))
 
-        node_id = nodes.raw_id(site.node)
+        node_id = nodes.id_as_in_inp_file(site.adjacent_node)
         ends = (node_id, junction_id) if site.at_upstream_end else (junction_id, node_id)
         diameter = links.diameter_m[site.link] / scales.diameter_m
         setting = setting_m / scales.pressure_m
         self._added["VALVES"].append(make_inp_row(valve_id, *ends, diameter, "PRV", setting, 0, marked=True))
 
-        position = _new_junction_position(self._network, xy, site)
+        position = _new_prv_junction_coordinates(self._network, xy, site)
         if position is not None:
             self._added["COORDINATES"].append(make_inp_row(junction_id, *position))
         return valve_id
 
-    def reset_prv(self, link: int, setting_m: float) -> None:
+    def change_existing_prv_setting(self, link: int, setting_m: float) -> None:
         """Change an existing PRV's setting in [VALVES], and in any row of [STATUS] that overrides it."""
         links = self._network.links
         setting = setting_m / self._network.scales.pressure_m
-        self._changes[links.rows[link]] = links.rows[link].with_token(5, setting)
-        if status_row := self._status_rows.get(links.raw_id(link)):
-            self._changes[status_row] = status_row.with_token(1, setting)
+        self._changes[links.rows[link]] = links.rows[link].with_field_replaced(5, setting)
+        if status_row := self._status_rows.get(links.id_as_in_inp_file(link)):
+            self._changes[status_row] = status_row.with_field_replaced(1, setting)
 
     def close_link(self, link: int) -> None:
         """Close a link in [STATUS], in place of any status that it has there."""
-        link_id = self._network.links.raw_id(link)
+        link_id = self._network.links.id_as_in_inp_file(link)
         if status_row := self._status_rows.get(link_id):
             self._changes[status_row] = status_row.commented_out()
         self._added["STATUS"].append(make_inp_row(link_id, "Closed", marked=True))
 
-    def add_controls(self, valve_id: str, programme: PrvProgramme) -> None:
+    def add_prv_programme_controls(self, valve_id: str, programme: PrvProgramme) -> None:
         """Add the controls that make a PRV follow its programme."""
-        self._added["CONTROLS"] += control_rows(valve_id, programme, self._network)
+        self._added["CONTROLS"] += prv_programme_to_inp_controls(valve_id, programme, self._network)
 
     def build(self) -> Network:
         """Return the network with all the edits made."""
         inp = self._network.inp.with_lines_replaced(self._changes)
         for section, rows in self._added.items():
             inp = inp.with_rows_added(section, rows)
-        return parse_network(inp)
+        return parse_inp_network(inp)
 
 
-def _new_junction_position(network: Network, xy: Floats, site: PrvSite) -> Floats | None:
+def _new_prv_junction_coordinates(network: Network, xy: Floats, site: PrvSite) -> Floats | None:
     """Return a point a little way along the pipe, so that the valve can be seen and picked in EPANET.
 
     Return None if the node beside the valve has no coordinates.
     """
-    node_xy = xy[site.node]
-    far_node = site.upstream + site.downstream - site.node
+    node_xy = xy[site.adjacent_node]
+    far_node = site.upstream + site.downstream - site.adjacent_node
     towards_xy = xy[far_node]
     if vertices := link_vertices(network, site.link):
-        is_at_start = network.links.start[site.link] == site.node
+        is_at_start = network.links.start[site.link] == site.adjacent_node
         towards_xy = np.array(vertices[0] if is_at_start else vertices[-1])
     if np.isnan(node_xy).any():
         return None

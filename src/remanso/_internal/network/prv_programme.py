@@ -42,12 +42,12 @@ class PrvProgramme:
     """The flow curve from which the settings come, or None if they follow the clock."""
 
     @property
-    def highest_m(self) -> float:
+    def highest_setting_m(self) -> float:
         """Return the highest setting that the valve can take."""
         return self.curve.highest_m if self.curve else max(self.settings_m)
 
     @property
-    def is_timer(self) -> bool:
+    def fits_two_step_timer(self) -> bool:
         """Return whether a two-step timer can run the programme."""
         return len(self.times_s) == 2 and not self.curve
 
@@ -59,12 +59,12 @@ class PrvProgramme:
         return self.settings_m[latest_change]
 
 
-def control_rows(valve_id: str, programme: PrvProgramme, network: Network) -> list[InpLine]:
+def prv_programme_to_inp_controls(valve_id: str, programme: PrvProgramme, network: Network) -> list[InpLine]:
     """Return the rows of [CONTROLS] that give a valve each setting of its programme.
 
     A flow curve is written by time too, since EPANET has no valve that follows its flow, and its rules act a step late.
     """
-    time_fields = _elapsed_time_fields if programme.curve else _clock_time_fields
+    time_fields = _elapsed_time_control_fields if programme.curve else _clock_time_control_fields
     rows = []
     for time_s, setting_m in zip(programme.times_s, programme.settings_m, strict=True):
         setting = setting_m / network.scales.pressure_m
@@ -72,7 +72,7 @@ def control_rows(valve_id: str, programme: PrvProgramme, network: Network) -> li
     return rows
 
 
-def _clock_time_fields(time_s: int) -> tuple[str, ...]:
+def _clock_time_control_fields(time_s: int) -> tuple[str, ...]:
     """Return the fields of a control that acts at a whole hour of every day."""
     hour = time_s // SECONDS_PER_HOUR
     hour_on_dial = hour % 12 or 12
@@ -80,7 +80,7 @@ def _clock_time_fields(time_s: int) -> tuple[str, ...]:
     return "CLOCKTIME", f"{hour_on_dial}:00", half_of_day
 
 
-def _elapsed_time_fields(time_s: int) -> tuple[str, ...]:
+def _elapsed_time_control_fields(time_s: int) -> tuple[str, ...]:
     """Return the fields of a control that acts at a time since the start of the run."""
     hours, extra_s = divmod(time_s, SECONDS_PER_HOUR)
     if not extra_s:

@@ -13,7 +13,7 @@ from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.network.plan import Plan, PlannedNetwork, PrvSite
 from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.rules import Verdict
+from remanso._internal.optimization.rules import RuleVerdict
 from remanso._internal.prv.sizing import StationHardware
 
 HARDWARE_OBSTACLE = "hardware"
@@ -42,7 +42,7 @@ class PlanRun:
     plan: Plan
     planned: PlannedNetwork
     run: RunResults
-    verdict: Verdict
+    verdict: RuleVerdict
     critical_cases: tuple[LoadCase, ...] = ()
     """The load cases that break a rule or leave a PRV too little drop, worst first."""
     hardware: tuple[StationHardware, ...] = ()
@@ -53,7 +53,7 @@ class PlanRun:
         return self.run.leakage_m3_per_day / SECONDS_PER_DAY
 
     @property
-    def open_kv_m3h_bar(self) -> list[float]:
+    def stations_open_kv_m3h_bar(self) -> list[float]:
         """Return each station's Kv when wide open.
 
         The plan's file leaves it out, since a station that suits its duty is never wide open.
@@ -74,7 +74,7 @@ class VerifiedPlan:
     """The plan with fixed outlets that this one's programmes were made for."""
 
     @property
-    def valve_count(self) -> int:
+    def new_prv_count(self) -> int:
         """Return the number of new PRVs."""
         return len(self.plan.sites)
 

@@ -10,23 +10,23 @@ from functools import partial
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.progress import Progress
 from remanso._internal.io.options.declarations import Control
-from remanso._internal.network.plan import Plan, apply_plan
-from remanso._internal.optimization.control_modes import ControlOptimiser
+from remanso._internal.network.plan import Plan, apply_plan_to_network
+from remanso._internal.optimization.control_modes import PrvControlOptimiser
 from remanso._internal.optimization.dmas.boundaries import divide_into_dmas
 from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
-from remanso._internal.optimization.problem import Problem
-from remanso._internal.optimization.rules import Verdict
-from remanso._internal.optimization.search.budget_grid import BudgetGrid
-from remanso._internal.optimization.starting_plans import find_starting_point
-from remanso._internal.optimization.trade_off import build_trade_off_curve
-from remanso._internal.optimization.worker_pool import WorkerPool, run_to_completion
+from remanso._internal.optimization.problem import PlanningProblem
+from remanso._internal.optimization.rules import RuleVerdict
+from remanso._internal.optimization.search.budget_grid import PlanSearchGrid
+from remanso._internal.optimization.starting_plans import find_search_starting_plans
+from remanso._internal.optimization.trade_off import build_prv_count_trade_off
+from remanso._internal.optimization.worker_pool import WorkerPool, run_coroutine_blocking
 
 
 @dataclass(frozen=True, eq=False)
 class PlannerResult:
     """The planner's result holds the proposal, and the plans that it was chosen from."""
 
-    problem: Problem
+    problem: PlanningProblem
     proposal: PlanRun
     curve: tuple[VerifiedPlan, ...]
     """The best plan for each number of new PRVs."""
@@ -43,32 +43,34 @@ class PlannerResult:
     """The rules that ruled plans out."""
 
 
-def find_plan(problem: Problem, progress: Progress, cores: int) -> PlannerResult:
+def find_best_prv_plan(problem: PlanningProblem, progress: Progress, cores: int) -> PlannerResult:
     """Search for PRV sites, closures and settings, and return a proposal that a full run has verified."""
     progress("plan", 0)
     with WorkerPool(problem, cores) as workers:
-        return run_to_completion(_find_plan(workers, progress))
+        return run_coroutine_blocking(_search_verify_and_select_plan(workers, progress))
 
 
-async def _find_plan(workers: WorkerPool, progress: Progress) -> PlannerResult:
+async def _search_verify_and_select_plan(workers: WorkerPool, progress: Progress) -> PlannerResult:
     """Search for plans, verify the best, choose the proposal, and give it its DMAs and its kind of control."""
     problem, options, local = workers.problem, workers.problem.options, workers.local_worker
-    start = find_starting_point(problem, local.solver, local.evaluator, local.simulator)
+    start = find_search_starting_plans(problem, local.solver, local.evaluator, local.simulator)
     verified = list(start.verified)
     obstacles = set(start.obstacles)
     if start.roots:
-        grid = BudgetGrid(workers, start.roots, partial(progress, "plan"))
-        await grid.search_all_budgets()
+        grid = PlanSearchGrid(workers, start.roots, partial(progress, "plan"))
+        await grid.search_all_prv_and_closure_limits()
         progress("prove", 0)
         verified += await grid.verify_best_plans()
         obstacles |= grid.solutions.obstacles
 
-    controls = ControlOptimiser(workers)
-    controlled = await asyncio.gather(*(controls.apply_control(options.control, plan) for plan in verified))
-    curve, recommended = build_trade_off_curve(controlled, problem.noise_m3s)
+    controls = PrvControlOptimiser(workers)
+    controlled = await asyncio.gather(
+        *(controls.best_plan_for_control_mode(options.control, plan) for plan in verified)
+    )
+    curve, recommended = build_prv_count_trade_off(controlled, problem.score_tolerance_m3s)
     selected = recommended
     if options.valves is not None:
-        selected = next((plan for plan in reversed(curve) if plan.valve_count <= options.valves), curve[0])
+        selected = next((plan for plan in reversed(curve) if plan.new_prv_count <= options.valves), curve[0])
 
     fixed = selected.with_fixed_outlets
     dma_labels = None
@@ -77,13 +79,15 @@ async def _find_plan(workers: WorkerPool, progress: Progress) -> PlannerResult:
         fixed, dma_labels = divide_into_dmas(problem, local.evaluator, local.simulator, fixed, options.dmas)
 
     progress("control", 0)
-    under_each = await asyncio.gather(*(controls.apply_control(control, fixed) for control in Control))
+    under_each = await asyncio.gather(*(controls.best_plan_for_control_mode(control, fixed) for control in Control))
     by_control = dict(zip(Control, under_each, strict=True))
     chosen = by_control[options.control]
     if chosen.plan.changes_hydraulics:
-        proposal = local.simulator.rerun_verified(chosen)
+        proposal = local.simulator.rerun_verified_plan(chosen)
     else:
-        proposal = PlanRun(chosen.plan, apply_plan(problem.network, Plan()), problem.baseline, Verdict(None))
+        proposal = PlanRun(
+            chosen.plan, apply_plan_to_network(problem.network, Plan()), problem.baseline, RuleVerdict(None)
+        )
     return PlannerResult(
         problem, proposal, curve, recommended, selected, by_control, start.as_given, dma_labels, frozenset(obstacles)
     )

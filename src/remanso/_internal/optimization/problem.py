@@ -18,9 +18,9 @@ from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.candidate_sites import CandidateSites
-from remanso._internal.optimization.rules import Rules
-from remanso._internal.optimization.search_effort import SearchEffort, choose_effort
-from remanso._internal.prv.sizing import StationHardware, max_continuous_flow_m3s
+from remanso._internal.optimization.rules import PlanRules
+from remanso._internal.optimization.search_effort import SearchEffort, search_effort_for_network_size
+from remanso._internal.prv.sizing import StationHardware, valve_max_continuous_flow_m3s
 
 BreakEven = Callable[[Plan, Sequence[StationHardware]], float]
 """It gives the leakage, in m³/s, that a plan must save to pay for itself."""
@@ -48,10 +48,10 @@ class DesignLoads:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PlanningProblem:
     """A problem holds all that the planner is asked to do. It solves nothing, and can be sent to a worker.
 
-    The objective is a score in m³/s: a plan's leakage, plus `cost_m3s` for its works. Lower is better.
+    The objective is a score in m³/s: a plan's leakage, plus `works_cost_as_leakage_m3s` for its works. Lower is better.
     """
 
     baseline: RunResults
@@ -67,25 +67,25 @@ class Problem:
         return self.baseline.network
 
     @cached_property
-    def rules(self) -> Rules:
+    def rules(self) -> PlanRules:
         """Return the rules that a valid plan must keep."""
         min_pressure_m = self.options.limits.min_pressure_m
-        return Rules.for_baseline(self.baseline, min_pressure_m, self.options.safety, self.must_be_buildable)
+        return PlanRules.from_baseline(self.baseline, min_pressure_m, self.options.safety, self.weighs_cost)
 
     @cached_property
     def sites(self) -> CandidateSites:
         """Return the links that may get a PRV or be closed."""
-        return CandidateSites(self.network, self.site_constraints, keeps_tanks=self.must_be_buildable)
+        return CandidateSites(self.network, self.site_constraints, keeps_tanks=self.weighs_cost)
 
     @cached_property
     def effort(self) -> SearchEffort:
         """Return how hard to search a network of this size."""
-        return choose_effort(self.network)
+        return search_effort_for_network_size(self.network)
 
     @cached_property
     def adjustable_prvs(self) -> list[int]:
         """Return the existing PRVs that may be reset."""
-        existing = set(np.flatnonzero(self.network.links.is_fixed_prv).tolist())
+        existing = set(np.flatnonzero(self.network.links.is_fixed_setting_prv).tolist())
         return sorted(existing - self.site_constraints.no_valve)
 
     @cached_property
@@ -94,33 +94,33 @@ class Problem:
         return self.baseline.leakage_m3_per_day / SECONDS_PER_DAY
 
     @property
-    def noise_m3s(self) -> float:
+    def score_tolerance_m3s(self) -> float:
         """Return the difference of score below which two plans count as equal."""
         return _NOISE * self.baseline_leak_m3s
 
     @property
-    def must_be_buildable(self) -> bool:
+    def weighs_cost(self) -> bool:
         """Tell whether cost counts, and only stations that the catalogue can supply may be proposed."""
         return self.break_even is not None
 
     @cached_property
-    def least_drop_m(self) -> float:
+    def min_prv_drop_m(self) -> float:
         """Return the least pressure drop across a new PRV, with a little to spare for the rounding of its setting."""
-        if not self.must_be_buildable:
+        if not self.weighs_cost:
             return 0.0
         return min(size.min_drop_m for size in self.options.catalogue) + _ROUNDING_ALLOWANCE_M
 
     @cached_property
-    def station_capacity_m3s(self) -> float:
+    def largest_valve_capacity_m3s(self) -> float:
         """Return the flow that the catalogue's largest valve can pass, or infinity if hardware does not count."""
-        if not self.must_be_buildable:
+        if not self.weighs_cost:
             return math.inf
-        return max(map(max_continuous_flow_m3s, self.options.catalogue))
+        return max(map(valve_max_continuous_flow_m3s, self.options.catalogue))
 
     @property
-    def least_setting_m(self) -> float:
+    def min_prv_setting_m(self) -> float:
         """Return the lowest outlet pressure that a PRV may be set to."""
-        return 5.0 if self.must_be_buildable else 0.1
+        return 5.0 if self.weighs_cost else 0.1
 
     @property
     def setting_decimals(self) -> int:
@@ -128,16 +128,16 @@ class Problem:
 
         No pilot can be set finer than 0.1 m, but 0.01 m matters when only leakage counts.
         """
-        return 1 if self.must_be_buildable else 2
+        return 1 if self.weighs_cost else 2
 
-    def cost_m3s(self, plan: Plan, hardware: Sequence[StationHardware] = ()) -> float:
+    def works_cost_as_leakage_m3s(self, plan: Plan, hardware: Sequence[StationHardware] = ()) -> float:
         """Return what the plan's works cost, as the leakage that they must save to pay for themselves."""
         if self.break_even:
             return self.break_even(plan, hardware)
         share = (
             _NOMINAL_VALVE_COST * len(plan.sites)
             + _NOMINAL_CLOSURE_COST * len(plan.closures)
-            + _NOMINAL_RESET_COST * len(plan.resets)
+            + _NOMINAL_RESET_COST * len(plan.existing_prvs_to_reset)
         )
         return share * self.baseline_leak_m3s
 
@@ -145,12 +145,12 @@ class Problem:
         """Tell whether the plan closes no more links than the user allows."""
         return self.options.max_closures is None or len(plan.closures) <= self.options.max_closures
 
-    def can_build(self, plan: Plan, hardware: Sequence[StationHardware]) -> bool:
+    def accepts_station_hardware(self, plan: Plan, hardware: Sequence[StationHardware]) -> bool:
         """Tell whether every station suits its duty, as far as the objective asks.
 
         A station that the engineer demands is kept whatever its problems, and they are reported.
         """
-        if not self.must_be_buildable:
+        if not self.weighs_cost:
             return True
         return not any(
             station.problems and site.link not in self.site_constraints.upstream_by_prv_link

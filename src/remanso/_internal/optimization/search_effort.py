@@ -34,7 +34,7 @@ class SearchEffort:
     """Iterations in a row that may bring nothing."""
     relocated_valves: int
     """PRVs of a plan that are taken out and placed anew."""
-    head_levels: int
+    spare_pressure_levels: int
     """Levels of spare pressure at which zones are cut."""
     full_runs: int
     """Plans verified for each budget, where tanks or controls make the load cases a poor guide."""
@@ -48,7 +48,7 @@ class SearchEffort:
     least_gain: float = 2e-3
     """The share of the baseline's leakage that an iteration must gain to count."""
 
-    def for_valve_count(self, valves: int) -> SearchEffort:
+    def scaled_for_prv_count(self, valves: int) -> SearchEffort:
         """Return the effort for plans with this many PRVs. Each further one saves less, and gets less search."""
         share = min(_FULLY_SEARCHED_VALVES / max(valves, 1), 1.5) ** 1.3
         return replace(
@@ -72,7 +72,7 @@ _EFFORTS = (
 """Each effort, after the most work per move that it is for: nodes and links, times load cases."""
 
 
-def choose_effort(network: Network) -> SearchEffort:
+def search_effort_for_network_size(network: Network) -> SearchEffort:
     """Return the effort for a network of this size."""
     load_cases = 6 if network.has_tanks_or_controls else 3
     work_per_move = (len(network.nodes) + len(network.links)) * load_cases

@@ -26,7 +26,7 @@ def sort_ignoring_noise(items: Iterable[_Item], key: Callable[[_Item], float], n
     return [listed[index] for index in order]
 
 
-def largest_indices(values: Floats, count: int) -> Ints:
+def indices_of_largest_positive_values(values: Floats, count: int) -> Ints:
     """Return the indices of up to `count` of the largest positive values. Equal ones stay in the order of the file."""
     scaled = (values / max(values.max(initial=0), 1e-30)).round(4)
     order = np.argsort(-scaled, kind="stable")[:count]

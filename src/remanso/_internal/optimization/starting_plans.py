@@ -13,16 +13,16 @@ from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.evaluator import Evaluator
 from remanso._internal.optimization.load_cases import LoadCaseSet, choose_load_cases
 from remanso._internal.optimization.plan_types import Candidate, PlanRun, VerifiedPlan
-from remanso._internal.optimization.problem import Problem
-from remanso._internal.optimization.rules import Verdict, Violation
+from remanso._internal.optimization.problem import PlanningProblem
+from remanso._internal.optimization.rules import RuleVerdict, Violation
 from remanso._internal.optimization.verification.full_period import FullPeriodSimulator
-from remanso._internal.optimization.verification.rounding import round_plan
-from remanso._internal.optimization.verification.verifier import Verifier
-from remanso._internal.optimization.violation_wording import describe_violation
+from remanso._internal.optimization.verification.rounding import round_and_tidy_plan_settings
+from remanso._internal.optimization.verification.verifier import PlanVerifier
+from remanso._internal.optimization.violation_wording import describe_rule_violation
 
 
 @dataclass(frozen=True, eq=False)
-class StartingPoint:
+class SearchStartingPoint:
     """The starting point holds what is known before any search."""
 
     roots: list[Candidate]
@@ -34,45 +34,49 @@ class StartingPoint:
     obstacles: list[str] = field(default_factory=list)
 
 
-def find_starting_point(
-    problem: Problem, solver: SnapshotSolver, evaluator: Evaluator, simulator: FullPeriodSimulator
-) -> StartingPoint:
+def find_search_starting_plans(
+    problem: PlanningProblem, solver: SnapshotSolver, evaluator: Evaluator, simulator: FullPeriodSimulator
+) -> SearchStartingPoint:
     """Return the plans that the search starts from. Raise `InputError` if the demanded works cannot be made valid."""
     load_cases = choose_load_cases(problem)
     demanded = problem.site_constraints
-    if not (demanded.demands_works or demanded.is_whole_plan):
+    if not (demanded.demands_prv_or_closure or demanded.is_whole_plan):
         no_works = VerifiedPlan(Plan(), load_cases, (), problem.baseline_leak_m3s, problem.baseline_leak_m3s)
-        roots = _root_candidates(problem, evaluator, Plan(), load_cases)
-        return StartingPoint(roots, [no_works], obstacles=[] if roots else [Violation.UNSTABLE])
+        roots = _optimise_starting_candidates(problem, evaluator, Plan(), load_cases)
+        return SearchStartingPoint(roots, [no_works], obstacles=[] if roots else [Violation.UNSTABLE])
 
-    plan = build_demanded_plan(problem, solver, demanded, load_cases)
-    cut_off = problem.sites.cut_off_nodes(plan) & problem.baseline.has_customers
+    plan = build_plan_of_mandatory_works(problem, solver, demanded, load_cases)
+    cut_off = problem.sites.nodes_cut_off_by_plan(plan) & problem.baseline.has_customers
     if cut_off.any():
-        raise _refusal(problem, "demands-invalid", Verdict(Violation.SUPPLY, cut_off.astype(float)))
+        raise _input_error_for_broken_rule(
+            problem, "demands-invalid", RuleVerdict(Violation.SUPPLY, cut_off.astype(float))
+        )
     has_all_settings = demanded.is_whole_plan and demanded.upstream_by_prv_link.keys() <= demanded.settings_m.keys()
-    as_given = simulator.evaluate_plan(plan) if has_all_settings else None
-    roots = [] if demanded.keeps_settings else _root_candidates(problem, evaluator, plan, load_cases)
-    results = map(Verifier(problem, evaluator, simulator).verify_candidate, roots)
+    as_given = simulator.simulate_and_check_plan(plan) if has_all_settings else None
+    roots = [] if demanded.keeps_settings else _optimise_starting_candidates(problem, evaluator, plan, load_cases)
+    results = map(PlanVerifier(problem, evaluator, simulator).verify_candidate, roots)
     verified = [result for result in results if isinstance(result, VerifiedPlan)]
 
     # The search's picture of the period can be wrong where a full run is right.
     fallback = as_given
     if fallback is None and not verified:
-        fallback = simulator.evaluate_plan(_with_valves_wide_open(problem, plan))
-    if unoptimised := simulator.accept_if_valid(fallback, load_cases):
+        fallback = simulator.simulate_and_check_plan(_plan_with_new_prvs_wide_open(problem, plan))
+    if unoptimised := simulator.verified_plan_if_valid(fallback, load_cases):
         verified.insert(0, unoptimised)
     if verified:
-        return StartingPoint([] if demanded.is_whole_plan else roots, verified, as_given)
+        return SearchStartingPoint([] if demanded.is_whole_plan else roots, verified, as_given)
 
     closest = fallback
     if as_given and not demanded.keeps_settings:
-        closest = simulator.evaluate_plan(_with_valves_wide_open(problem, plan))
-    verdict = closest.verdict if closest and closest.verdict.violation else Verdict(Violation.UNSTABLE)
-    raise _refusal(problem, "settings-invalid" if demanded.keeps_settings else "demands-invalid", verdict)
+        closest = simulator.simulate_and_check_plan(_plan_with_new_prvs_wide_open(problem, plan))
+    verdict = closest.verdict if closest and closest.verdict.violation else RuleVerdict(Violation.UNSTABLE)
+    raise _input_error_for_broken_rule(
+        problem, "settings-invalid" if demanded.keeps_settings else "demands-invalid", verdict
+    )
 
 
-def build_demanded_plan(
-    problem: Problem, solver: SnapshotSolver, demanded: SiteConstraints, load_cases: LoadCaseSet
+def build_plan_of_mandatory_works(
+    problem: PlanningProblem, solver: SnapshotSolver, demanded: SiteConstraints, load_cases: LoadCaseSet
 ) -> Plan:
     """Return the plan of the demanded works alone.
 
@@ -97,31 +101,33 @@ def build_demanded_plan(
         if upstream is None:
             flows_forwards = solution.flow_m3s[:, link].sum() >= 0
             upstream = int(network.links.start[link] if flows_forwards else network.links.end[link])
-        site = problem.sites.place_prv(plan, link, upstream, demanded.node_by_prv_link.get(link))
+        site = problem.sites.find_prv_site_in_link(plan, link, upstream, demanded.node_by_prv_link.get(link))
         if site is None:
             raise InputError(error("no-room-for-valve", [network.links.ids[link]], file=network.inp.name))
-        lowest_m = max(float(solution.pressure_m[:, site.node].min()), problem.least_setting_m)
-        plan = plan.with_changes(add={site: demanded.settings_m.get(link, lowest_m)})
+        lowest_m = max(float(solution.pressure_m[:, site.adjacent_node].min()), problem.min_prv_setting_m)
+        plan = plan.with_prvs_and_closures_changed(add={site: demanded.settings_m.get(link, lowest_m)})
     return plan
 
 
-def _root_candidates(problem: Problem, evaluator: Evaluator, plan: Plan, load_cases: LoadCaseSet) -> list[Candidate]:
+def _optimise_starting_candidates(
+    problem: PlanningProblem, evaluator: Evaluator, plan: Plan, load_cases: LoadCaseSet
+) -> list[Candidate]:
     """Optimise the plan with existing PRVs reset and, in case that fails over the whole period, left alone."""
-    roots = [evaluator.optimise_settings(plan, load_cases)]
+    roots = [evaluator.optimise_prv_settings(plan, load_cases)]
     if problem.adjustable_prvs:
-        roots.append(evaluator.optimise_settings(plan, load_cases, frozen=problem.adjustable_prvs))
+        roots.append(evaluator.optimise_prv_settings(plan, load_cases, frozen=problem.adjustable_prvs))
     return [root for root in roots if root]
 
 
-def _with_valves_wide_open(problem: Problem, plan: Plan) -> Plan:
+def _plan_with_new_prvs_wide_open(problem: PlanningProblem, plan: Plan) -> Plan:
     """Return the plan with each new PRV set to the highest pressure that it could get."""
     nodes = problem.network.nodes
     highest_head_m = np.max(problem.baseline.head_m(np.arange(len(nodes))))
-    settings_m = {site.link: float(highest_head_m - nodes.elevation_m[site.node]) for site in plan.sites}
-    return round_plan(problem, plan.with_settings(settings_m))
+    settings_m = {site.link: float(highest_head_m - nodes.elevation_m[site.adjacent_node]) for site in plan.sites}
+    return round_and_tidy_plan_settings(problem, plan.with_fixed_prv_settings(settings_m))
 
 
-def _refusal(problem: Problem, code: str, verdict: Verdict) -> InputError:
+def _input_error_for_broken_rule(problem: PlanningProblem, code: str, verdict: RuleVerdict) -> InputError:
     """Return the `InputError` that says which rule the demanded works break."""
     network = problem.network
-    return InputError(error(code, file=network.inp.name, reason=describe_violation(network, verdict)))
+    return InputError(error(code, file=network.inp.name, reason=describe_rule_violation(network, verdict)))

@@ -6,12 +6,12 @@ import numpy as np
 
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.network.model import Network
-from remanso._internal.optimization.rules import PRESSURE_SLACK_M, Verdict, Violation
+from remanso._internal.optimization.rules import PRESSURE_SLACK_M, RuleVerdict, Violation
 
 _OF_PRESSURE = (Violation.PRESSURE, Violation.FIRE, Violation.GROWTH)
 
 
-def describe_violation(network: Network, verdict: Verdict) -> Phrase:
+def describe_rule_violation(network: Network, verdict: RuleVerdict) -> Phrase:
     """Return a phrase that names the broken rule, its elements from the worst, and how far it is broken."""
     excess = verdict.excess
     if excess is None:

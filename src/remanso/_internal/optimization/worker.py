@@ -10,36 +10,38 @@ from remanso._internal.optimization.candidates.generator import CandidateGenerat
 from remanso._internal.optimization.control.flow_modulation import FlowModulator
 from remanso._internal.optimization.control.time_modulation import TimeModulator
 from remanso._internal.optimization.evaluation.constraints import BaselineLimits
-from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarios
+from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarioChecker
 from remanso._internal.optimization.evaluation.epanet_evaluator import EpanetEvaluator
 from remanso._internal.optimization.evaluation.evaluator import Evaluator
-from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.problem import PlanningProblem
 from remanso._internal.optimization.verification.full_period import FullPeriodSimulator
-from remanso._internal.optimization.verification.verifier import Verifier
+from remanso._internal.optimization.verification.verifier import PlanVerifier
 
 _Result = TypeVar("_Result")
 
 
-class Worker:
+class PlannerWorker:
     """A worker holds one process's open EPANET project, and the parts that use it. It must be closed."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PlanningProblem) -> None:
         self.problem = problem
         self.solver = SnapshotSolver(problem.baseline)
         limits = BaselineLimits(problem, self.solver)
-        scenarios = DesignScenarios(problem, self.solver, limits)
+        scenarios = DesignScenarioChecker(problem, self.solver, limits)
         self.evaluator: Evaluator = EpanetEvaluator(problem, self.solver, limits, scenarios)
         self.simulator = FullPeriodSimulator(problem, scenarios)
-        self.verifier = Verifier(problem, self.evaluator, self.simulator)
+        self.verifier = PlanVerifier(problem, self.evaluator, self.simulator)
         self._parts: dict[str, object] = {
             Evaluator.__name__: self.evaluator,
-            Verifier.__name__: self.verifier,
+            PlanVerifier.__name__: self.verifier,
             CandidateGenerator.__name__: CandidateGenerator(problem, self.evaluator),
             TimeModulator.__name__: TimeModulator(problem, self.evaluator, self.simulator),
             FlowModulator.__name__: FlowModulator(problem, self.simulator),
         }
 
-    def call_each(self, method: Callable[..., _Result], calls: Sequence[tuple[Any, ...]]) -> list[_Result]:
+    def call_method_for_each_job(
+        self, method: Callable[..., _Result], calls: Sequence[tuple[Any, ...]]
+    ) -> list[_Result]:
         """Call a method such as `Evaluator.screen` on this worker's own part, once for each tuple of arguments."""
         class_name, method_name = method.__qualname__.split(".")
         bound_method = getattr(self._parts[class_name], method_name)

@@ -19,8 +19,8 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from remanso._internal.common.processes import start_process_pool
-from remanso._internal.optimization.problem import Problem
-from remanso._internal.optimization.worker import Worker
+from remanso._internal.optimization.problem import PlanningProblem
+from remanso._internal.optimization.worker import PlannerWorker
 
 _Result = TypeVar("_Result")
 _WORTH_SHARING = 300
@@ -32,16 +32,16 @@ _PROCESS_BYTES = 130_000_000
 _BYTES_PER_ELEMENT = 8_000
 _BYTES_PER_VALUE = 60
 
-_process_worker: Worker
+_process_worker: PlannerWorker
 
 
 class WorkerPool:
     """The pool sends jobs to worker processes, or runs them in this one where the problem is small."""
 
-    def __init__(self, problem: Problem, cores: int) -> None:
+    def __init__(self, problem: PlanningProblem, cores: int) -> None:
         self.problem = problem
-        self.local_worker = Worker(problem)
-        self._process_count = _choose_process_count(problem, cores)
+        self.local_worker = PlannerWorker(problem)
+        self._process_count = _choose_worker_process_count(problem, cores)
         self._processes = None
         self._started_jobs: dict[tuple[Any, ...], asyncio.Task[Any]] = {}
         if self._process_count > 1:
@@ -50,7 +50,7 @@ class WorkerPool:
             problem_file = Path(self._scratch.name, "problem")
             # A copy leaves out the cached properties, which each process works out again.
             problem_file.write_bytes(pickle.dumps(replace(problem)))
-            self._processes = start_process_pool(self._process_count, _start_worker, problem_file)
+            self._processes = start_process_pool(self._process_count, _initialise_worker_process, problem_file)
 
     def __enter__(self) -> Self:
         self._one_thread = threadpool_limits(1)
@@ -68,7 +68,7 @@ class WorkerPool:
         (result,) = await self.run_jobs(method, [arguments])
         return result
 
-    async def run_job_once(self, method: Callable[..., _Result], *arguments: Any) -> _Result:
+    async def run_job_cached(self, method: Callable[..., _Result], *arguments: Any) -> _Result:
         """Run one job, or wait for its result if it has been asked for before with the same arguments."""
         key = (method, *arguments)
         if key not in self._started_jobs:
@@ -88,14 +88,14 @@ class WorkerPool:
             batches = [calls[first : first + size] for first in range(0, len(calls), size)]
             # Once a worker is killed, as for want of memory, the pool takes no more, and this process goes on alone.
             with suppress(BrokenExecutor):
-                futures = [self._processes.submit(_run_batch, method, batch) for batch in batches]
+                futures = [self._processes.submit(_run_job_batch_in_worker, method, batch) for batch in batches]
                 finished = await asyncio.gather(*map(_awaitable, futures))
                 return [result for batch in finished for result in batch]
         await asyncio.sleep(0)
-        return self.local_worker.call_each(method, calls)
+        return self.local_worker.call_method_for_each_job(method, calls)
 
 
-def run_to_completion(work: Coroutine[Any, Any, _Result]) -> _Result:
+def run_coroutine_blocking(work: Coroutine[Any, Any, _Result]) -> _Result:
     """Run a coroutine to its end, also where a notebook or a server already has an event loop."""
     results: list[_Result] = []
 
@@ -103,7 +103,7 @@ def run_to_completion(work: Coroutine[Any, Any, _Result]) -> _Result:
         # asyncio.run formats what its task returns as text, which for a plan with all its runs takes seconds.
         results.append(await work)
 
-    if _has_event_loop():
+    if _is_event_loop_running():
         with ThreadPoolExecutor(1) as thread:
             thread.submit(asyncio.run, keep_result()).result()
     else:
@@ -111,7 +111,7 @@ def run_to_completion(work: Coroutine[Any, Any, _Result]) -> _Result:
     return results[0]
 
 
-def _choose_process_count(problem: Problem, cores: int) -> int:
+def _choose_worker_process_count(problem: PlanningProblem, cores: int) -> int:
     """Return how many worker processes the cores and the memory allow, or 1 if the problem is small."""
     elements = len(problem.network.nodes) + len(problem.network.links)
     if problem.site_constraints.is_whole_plan or elements * problem.options.max_valves < _WORTH_SHARING:
@@ -120,13 +120,13 @@ def _choose_process_count(problem: Problem, cores: int) -> int:
     return min(cores, _MOST_PROCESSES, max(_POOL_BYTES // bytes_each, 2))
 
 
-def _start_worker(problem_file: Path) -> None:
+def _initialise_worker_process(problem_file: Path) -> None:
     global _process_worker
-    _process_worker = Worker(pickle.loads(problem_file.read_bytes()))
+    _process_worker = PlannerWorker(pickle.loads(problem_file.read_bytes()))
 
 
-def _run_batch(method: Callable[..., _Result], batch: Sequence[tuple[Any, ...]]) -> list[_Result]:
-    return _process_worker.call_each(method, batch)
+def _run_job_batch_in_worker(method: Callable[..., _Result], batch: Sequence[tuple[Any, ...]]) -> list[_Result]:
+    return _process_worker.call_method_for_each_job(method, batch)
 
 
 def _awaitable(future: Any) -> asyncio.Future[Any]:
@@ -135,7 +135,7 @@ def _awaitable(future: Any) -> asyncio.Future[Any]:
     return asyncio.wrap_future(future)
 
 
-def _has_event_loop() -> bool:
+def _is_event_loop_running() -> bool:
     try:
         asyncio.get_running_loop()
     except RuntimeError:

@@ -16,7 +16,7 @@ class CavitationBand(StrEnum):
     EXTREME = "extreme"
 
 
-def cavitation_band(sigma: float, size: ValveSize) -> CavitationBand:
+def classify_cavitation_severity(sigma: float, size: ValveSize) -> CavitationBand:
     """Return the band in which a cavitation index falls for this valve."""
     limits_passed = sum(sigma < limit for limit in size.sigma_bands)
     return list(CavitationBand)[limits_passed]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from remanso._internal.common.filenames import BACKUP_SUFFIX, MONITOR_FILE, RESULTS_FILES
-from remanso._internal.reporting.output_folder import write_folder
-from remanso._internal.reporting.writers.monitor_draft import is_unused_draft
+from remanso._internal.common.standard_file_names import BACKUP_SUFFIX, MONITOR_FILE, RESULTS_FILES
+from remanso._internal.reporting.output_folder import write_output_files_atomically
+from remanso._internal.reporting.writers.monitor_draft import is_monitor_config_replaceable
 
 
 def write_folder_with_backups(folder: Path, files: dict[str, bytes]) -> None:
@@ -16,20 +16,20 @@ def write_folder_with_backups(folder: Path, files: dict[str, bytes]) -> None:
     """
     new_files = {}
     for name, content in files.items():
-        if name.endswith(MONITOR_FILE) and not is_unused_draft(folder / name):
+        if name.endswith(MONITOR_FILE) and not is_monitor_config_replaceable(folder / name):
             name = name.removesuffix("toml") + "new.toml"
         new_files[name] = content
 
     backups = {}
     for name, content in new_files.items():
         path = folder / name
-        if not _is_user_file(path):
+        if not _is_file_made_or_edited_by_user(path):
             continue
         old_content = path.read_bytes()
         if old_content != content:
             backup_name = _find_free_backup_path(path).relative_to(folder).as_posix()
             backups[backup_name] = old_content
-    write_folder(folder, backups | new_files)
+    write_output_files_atomically(folder, backups | new_files)
 
 
 def _find_free_backup_path(path: Path) -> Path:
@@ -42,7 +42,7 @@ def _find_free_backup_path(path: Path) -> Path:
         number += 1
 
 
-def _is_user_file(path: Path) -> bool:
+def _is_file_made_or_edited_by_user(path: Path) -> bool:
     """Return whether a file exists that the user made or edited.
 
     A file that Remanso wrote has exactly the modification time of the JSON results that it was written with.

@@ -160,14 +160,14 @@ class Report:
     chapters: Sequence[Chapter]
 
 
-def format_cell(cell: Cell, say: Translator) -> str:
+def format_table_cell(cell: Cell, say: Translator) -> str:
     """Return the text that a cell shows, with a number written as the reader's language writes it."""
     if isinstance(cell, NumberCell):
         return "–" if cell.value is None else say.number(cell.value, cell.decimals)
     return cell if isinstance(cell, str) else cell.text
 
 
-def column_headers(say: Translator, group: str, names: str | Sequence[str]) -> list[str]:
+def translate_column_headers(say: Translator, group: str, names: str | Sequence[str]) -> list[str]:
     """Return a table's column headers in the reader's language.
 
     Args:
@@ -184,7 +184,7 @@ def findings_of_severity(findings: Iterable[Finding], severity: Severity) -> lis
     return [finding for finding in findings if finding.severity is severity]
 
 
-def findings_section(title: str, findings: Sequence[Finding]) -> list[Block]:
+def findings_section_blocks(title: str, findings: Sequence[Finding]) -> list[Block]:
     """Return a heading and a list of the findings, or no blocks if there are no findings."""
     if not findings:
         return []
@@ -197,4 +197,6 @@ def warning_and_assumption_blocks(findings: Iterable[Finding], say: Translator) 
     all_findings = list(findings)
     warnings = findings_of_severity(all_findings, Severity.WARNING)
     others = [finding for finding in all_findings if finding.severity is not Severity.WARNING]
-    return findings_section(say("data.all-warning"), warnings) + findings_section(say("supply.assumed"), others)
+    return findings_section_blocks(say("data.all-warning"), warnings) + findings_section_blocks(
+        say("supply.assumed"), others
+    )

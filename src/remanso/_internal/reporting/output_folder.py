@@ -25,7 +25,7 @@ _ABANDONED_AFTER_S = 3600
 """A staging folder that is this old is taken to be left by a process that was killed."""
 
 
-def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
+def require_writable_output_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Raise an InputError if these files could not be written to the folder, or would overwrite an input.
 
     Commands call this before they start, so that a long run does not fail at its end.
@@ -38,80 +38,80 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path]
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         existing = [folder / name for name in names if (folder / name).exists()]
     except OSError as failure:
-        raise InputError(_describe_write_failure(failure, folder)) from None
+        raise InputError(_file_write_failure_finding(failure, folder)) from None
     for input_path in inputs:
         if os.path.exists(input_path) and any(input_path.samefile(path) for path in existing):  # noqa: PTH110
             raise InputError(error("out-overwrites-input", file=str(input_path)))
     for path in existing:
         if path.is_dir():
             raise InputError(error("file-is-folder", file=str(path)))
-        if _is_open_elsewhere(path):
+        if _is_file_open_elsewhere(path):
             raise InputError(error("file-in-use", file=str(path)))
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+def write_output_files_atomically(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write all the files to a folder, or none of them. Other files in the folder stay as they are.
 
     Args:
         folder: The output folder, which is made if it does not exist.
         files: The content of each file by its name, which may be "subfolder/file". All get the same modification time.
     """
-    check_destination(folder, files)
+    require_writable_output_folder(folder, files)
     nearest = _nearest_existing_path(folder)
-    remove_abandoned_staging(nearest, _ABANDONED_AFTER_S)
+    remove_abandoned_staging_folders(nearest, _ABANDONED_AFTER_S)
     # This is not made with mkdtemp, whose private permissions would follow the files on Windows.
     staging = nearest / f"{_STAGING_PREFIX}{uuid.uuid4().hex[:8]}"
     now_ns = time.time_ns()
     try:
         for name, content in files.items():
-            _write_and_sync(staging / "new" / name, content, now_ns)
+            _write_and_sync_file(staging / "new" / name, content, now_ns)
         with _defer_interrupts():
             if folder.exists():
-                _swap_files(folder, staging, list(files))
+                _swap_in_staged_files(folder, staging, list(files))
             else:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 (staging / "new").rename(folder)
     except OSError as failure:
-        failed_path = folder / _find_failed_name(failure, files)
-        raise InputError(_describe_write_failure(failure, failed_path)) from None
+        failed_path = folder / _file_name_in_os_error(failure, files)
+        raise InputError(_file_write_failure_finding(failure, failed_path)) from None
     finally:
         with _defer_interrupts():
-            _remove_staging(staging)
+            _remove_staging_folder(staging)
 
 
-def describe_system_failure(failure: OSError | MemoryError) -> Finding:
+def memory_or_disk_failure_finding(failure: OSError | MemoryError) -> Finding:
     """Return the error to show when the machine runs out of memory, or a temporary file cannot be written.
 
-    The readers and `write_folder` report their own failures, so any other OSError concerns a temporary file.
+    The readers and the writer of the output report their own failures, so any other OSError concerns a temporary file.
     """
     if isinstance(failure, MemoryError):
         return error("out-of-memory")
     path = failure.filename or tempfile.tempdir or os.environ.get("TMPDIR", "TEMP")
-    return _describe_write_failure(failure, path)
+    return _file_write_failure_finding(failure, path)
 
 
-def remove_abandoned_staging(folder: Path, older_than_s: float) -> None:
+def remove_abandoned_staging_folders(folder: Path, older_than_s: float) -> None:
     """Remove the staging folders of at least this age, which a killed process left in a folder."""
     for staging in folder.glob(f"{_STAGING_PREFIX}????????"):
         with suppress(OSError):
             if time.time() - staging.stat().st_mtime >= older_than_s:
-                _remove_staging(staging)
+                _remove_staging_folder(staging)
 
 
-def _find_failed_name(failure: OSError, names: Iterable[str]) -> str:
+def _file_name_in_os_error(failure: OSError, names: Iterable[str]) -> str:
     """Return the name of the file that a failure is about, or "" if it is about none of these."""
     failed_path = Path(failure.filename or "").as_posix()
     matches = [name for name in names if failed_path.endswith(f"/{name}")]
     return max(matches, key=len, default="")
 
 
-def _describe_write_failure(failure: OSError, path: str | Path) -> Finding:
+def _file_write_failure_finding(failure: OSError, path: str | Path) -> Finding:
     if failure.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
         return error("disk-full", file=str(path))
     return error("cannot-write", file=str(path), reason=failure.strerror or str(failure))
 
 
-def _is_open_elsewhere(path: Path) -> bool:
+def _is_file_open_elsewhere(path: Path) -> bool:
     """Return whether another program has the file open, so that it must not be replaced."""
     # Windows locks a file that Word or Excel has open.
     try:
@@ -122,7 +122,7 @@ def _is_open_elsewhere(path: Path) -> bool:
     return path.suffix == ".gpkg" and path.with_name(f"{path.name}-wal").exists()
 
 
-def _write_and_sync(path: Path, content: bytes, modified_ns: int) -> None:
+def _write_and_sync_file(path: Path, content: bytes, modified_ns: int) -> None:
     """Write a file through to the disk, which may only then report that it is full."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
@@ -134,7 +134,7 @@ def _write_and_sync(path: Path, content: bytes, modified_ns: int) -> None:
         os.utime(path, ns=(modified_ns, modified_ns))
 
 
-def _swap_files(folder: Path, staging: Path, names: list[str]) -> None:
+def _swap_in_staged_files(folder: Path, staging: Path, names: list[str]) -> None:
     """Replace the folder's files with the staged ones, and undo every move if one fails.
 
     All the old files are moved out before any new one is moved in, so that the folder never mixes two studies.
@@ -161,14 +161,14 @@ def _swap_files(folder: Path, staging: Path, names: list[str]) -> None:
         raise
 
 
-def _remove_staging(staging: Path) -> None:
+def _remove_staging_folder(staging: Path) -> None:
     """Remove a staging folder, unless it holds earlier results that the new files never replaced."""
-    is_swap_unfinished = _contains_files(staging / "old") and _contains_files(staging / "new")
+    is_swap_unfinished = _folder_contains_files(staging / "old") and _folder_contains_files(staging / "new")
     if not is_swap_unfinished:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _contains_files(folder: Path) -> bool:
+def _folder_contains_files(folder: Path) -> bool:
     return any(path.is_file() for path in folder.rglob("*"))
 
 

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from remanso._internal.analysis.model_checks.simulation_faults import find_simulation_faults
-from remanso._internal.analysis.model_checks.structural_faults import find_structural_faults, stop_on_errors
+from remanso._internal.analysis.model_checks.structural_faults import (
+    find_model_faults_without_simulating,
+    raise_if_findings_have_errors,
+)
 from remanso._internal.analysis.water_balance import MeteredSystem, WaterBalance, compute_water_balance
-from remanso._internal.calibration.baseline.preparation import make_baseline, simulate_extended_period
+from remanso._internal.calibration.baseline.preparation import simulate_baseline_with_leaks, simulate_extended_period
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_HOUR
@@ -42,16 +45,18 @@ def calibrate_model(
 
     With `needs_leaks` and no inflow meter, the leaks that a study will assume go in first, so the fit allows for them.
     """
-    from remanso._internal.calibration.calibrator import calibrate_to_logs
+    from remanso._internal.calibration.calibrator import calibrate_model_to_field_logs
 
     progress("baseline", 0)
-    stop_on_errors(find_structural_faults(network), network)
+    raise_if_findings_have_errors(find_model_faults_without_simulating(network), network)
     if not logs.flows and (needs_leaks or options.losses):
-        start, findings = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
+        start, findings = simulate_baseline_with_leaks(
+            network, options.losses, options.leak_exponent, options.daily_curve
+        )
     else:
         start, findings = simulate_extended_period(network, options.daily_curve, keep_steady_demand=False)
-    stop_on_errors(find_simulation_faults(start), network)
-    calibrated = calibrate_to_logs(start, logs, options, progress)
+    raise_if_findings_have_errors(find_simulation_faults(start), network)
+    calibrated = calibrate_model_to_field_logs(start, logs, options, progress)
     if not calibrated.dma_leakages:
         return CalibrationOutcome(calibrated, None, [*calibrated.findings, *findings])
 
@@ -59,7 +64,7 @@ def calibrate_model(
     has_metered_pattern = np.any([dma.nodes & (not dma.is_fitted_by_volume) for dma in dmas], axis=0)
     if has_metered_pattern[start.network.base_demand_m3s > 0].all():
         findings = [finding for finding in findings if finding.code not in _REPLACED_BY_THE_METER]
-    balance = _balance_metered_water(calibrated, options)
+    balance = _water_balance_of_metered_dmas(calibrated, options)
     return CalibrationOutcome(calibrated, balance, [*calibrated.findings, *balance.findings, *findings])
 
 
@@ -71,14 +76,14 @@ def baseline_from_calibration(outcome: CalibrationOutcome, options: Options) -> 
         raise InputError(error("no-leakage-measured", file=calibrated.measurements.flows[0].file), *outcome.findings)
     # With no meter, the share of losses is set again, since the fit has moved the pressures.
     losses = None if calibrated.dma_leakages else options.losses
-    baseline, findings = make_baseline(network, losses, network.leak_exponent, options.daily_curve)
+    baseline, findings = simulate_baseline_with_leaks(network, losses, network.leak_exponent, options.daily_curve)
     already_said = {finding.code for finding in outcome.findings} | {"own-leaks-replaced"}
     if calibrated.dma_leakages or "losses-assumed" in already_said:
         already_said |= {"own-leaks", "doubtful-emitters"}
     return baseline, outcome.findings + [finding for finding in findings if finding.code not in already_said]
 
 
-def _balance_metered_water(calibrated: CalibratedModel, options: Options) -> WaterBalance:
+def _water_balance_of_metered_dmas(calibrated: CalibratedModel, options: Options) -> WaterBalance:
     """Return the water balance of the metered DMAs together."""
     run = calibrated.run
     dmas = [fitted.dma for fitted in calibrated.dma_leakages]
@@ -91,7 +96,7 @@ def _balance_metered_water(calibrated: CalibratedModel, options: Options) -> Wat
     billed_m3s = sum(fitted.billed_m3s for fitted in calibrated.dma_leakages)
     mean_inflow_m3s = float(inflow_m3s.mean())
     system = MeteredSystem(
-        inflow=Estimate(mean_inflow_m3s, mean_inflow_m3s * options.water.meter_accuracy),
+        inflow=Estimate(mean_inflow_m3s, mean_inflow_m3s * options.balance.meter_accuracy),
         billed=Estimate(billed_m3s, billed_m3s * BILLED_MARGIN),
         hourly_inflow_m3s=None if any(dma.is_fitted_by_volume for dma in dmas) else inflow_m3s,
         hourly_pressure_m=pressure_m,
@@ -99,12 +104,16 @@ def _balance_metered_water(calibrated: CalibratedModel, options: Options) -> Wat
         mains_m=float(length_m.sum()),
         leak_exponent=run.network.leak_exponent,
         metered_share=min(
-            billed_m3s / float(calibrated.uncalibrated_run.weight @ calibrated.uncalibrated_run.total_use_m3s), 1.0
+            billed_m3s
+            / float(
+                calibrated.uncalibrated_run.step_duration_share @ calibrated.uncalibrated_run.total_consumption_m3s
+            ),
+            1.0,
         ),
     )
 
     # Where the leaks are not what the balance leaves, the rest of the losses are apparent ones.
-    facts = options.water
+    facts = options.balance
     leakage = sum((fitted.leak_m3s for fitted in calibrated.dma_leakages), Estimate(0.0))
     unbilled = (facts.unbilled or BalanceComponent()).flow_in_area(billed_m3s, system.metered_share)
     apparent = system.inflow - system.billed - leakage - unbilled

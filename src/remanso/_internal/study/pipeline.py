@@ -7,38 +7,48 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from remanso._internal.analysis.economics.saving_value import saving_ceiling_percent, saving_error_percent
-from remanso._internal.analysis.plan_effects.side_effects import (
-    check_later_days,
-    simulate_open_failure,
-    summarise_water_age,
+from remanso._internal.analysis.economics.saving_value import (
+    leakage_saving_error_percent,
+    max_possible_leakage_saving_percent,
 )
-from remanso._internal.analysis.plan_effects.source_shares import check_idled_sources, check_overdrawn_sources
-from remanso._internal.analysis.plan_effects.works_sequence import sequence_works
+from remanso._internal.analysis.plan_effects.side_effects import (
+    simulate_prv_failing_open,
+    summarise_water_age,
+    warn_of_low_pressure_over_a_week,
+)
+from remanso._internal.analysis.plan_effects.source_shares import (
+    warn_of_sources_idled_by_plan,
+    warn_of_sources_supplying_more,
+)
+from remanso._internal.analysis.plan_effects.works_sequence import order_construction_works
 from remanso._internal.analysis.scenarios.design_load_cases import DesignLoadCases, build_design_load_cases
 from remanso._internal.common.findings import Finding, Severity, assumption, note
 from remanso._internal.common.progress import Progress
 from remanso._internal.io.options.declarations import Control
-from remanso._internal.io.options.safety_limits import find_hydrants
+from remanso._internal.io.options.safety_limits import find_named_hydrant_junctions
 from remanso._internal.io.options.site_constraints import resolve_site_constraints
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.calibration_metadata import CalibrationMetadata
 from remanso._internal.optimization.plan_findings import list_plan_findings
-from remanso._internal.optimization.planner import PlannerResult, find_plan
+from remanso._internal.optimization.planner import PlannerResult, find_best_prv_plan
 from remanso._internal.optimization.problem import DesignLoads
 from remanso._internal.study import supply_checks
-from remanso._internal.study.baseline_stage import prepare_baseline
+from remanso._internal.study.baseline_preparation import prepare_baseline_model
 from remanso._internal.study.load_inputs import StudyInputs
-from remanso._internal.study.planning import appraise_plan, define_problem
+from remanso._internal.study.planning import appraise_plan_cost_and_saving, define_planning_problem
 from remanso._internal.study.results import alternatives, dmas, works
-from remanso._internal.study.results.build import summarise_build
+from remanso._internal.study.results.build import summarise_built_model
 from remanso._internal.study.results.calibration import summarise_calibration
 from remanso._internal.study.results.detail import PlanHydraulics, StudyDetail
-from remanso._internal.study.results.network_state import summarise_run
-from remanso._internal.study.results.safety import SafetyChecks, summarise_safety
-from remanso._internal.study.results.saving_range import ExponentCase, choose_exponents, evaluate_exponent
-from remanso._internal.study.results.study import Study, summarise_settings
-from remanso._internal.study.results.supply import collect_supply_findings
+from remanso._internal.study.results.network_state import summarise_run_leakage_and_pressure
+from remanso._internal.study.results.safety import SafetyChecks, summarise_plan_side_effects
+from remanso._internal.study.results.saving_range import (
+    LeakExponentCase,
+    choose_leak_exponents_to_try,
+    evaluate_saving_at_leak_exponent,
+)
+from remanso._internal.study.results.study import Study, summarise_study_options
+from remanso._internal.study.results.supply import collect_supply_check_findings
 
 _RUNS_AT_ONCE = 3
 
@@ -47,79 +57,83 @@ class _PlanEffects(NamedTuple):
     """A plan's effects are its safety checks, its saving under other leak exponents, and their findings."""
 
     safety: SafetyChecks
-    saving_range: tuple[ExponentCase, ...]
+    saving_range: tuple[LeakExponentCase, ...]
     findings: list[Finding]
 
 
 def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
     """Prepare the baseline, find a plan, appraise it and check the supply, and return all of it as a `Study`."""
-    baseline = prepare_baseline(inputs, progress)
+    baseline = prepare_baseline_model(inputs, progress)
     before, network = baseline.run, baseline.run.network
 
-    safety = supply_checks.complete_safety_limits(baseline.options, inputs.sections, before)
+    safety = supply_checks.fill_in_default_safety_limits(baseline.options, inputs.supply, before)
     options = replace(baseline.options, safety=safety)
-    load_cases = build_design_load_cases(before, safety, find_hydrants(safety, network), cores)
+    load_cases = build_design_load_cases(before, safety, find_named_hydrant_junctions(safety, network), cores)
     site_constraints = resolve_site_constraints(options.requested_works, network)
-    problem = define_problem(before, options, site_constraints, _binding_loads(load_cases))
-    result = find_plan(problem, progress, cores)
+    problem = define_planning_problem(before, options, site_constraints, _select_binding_design_loads(load_cases))
+    result = find_best_prv_plan(problem, progress, cores)
     proposal = result.proposal
 
     progress("appraise", 0)
-    budget, saving = appraise_plan(problem, proposal.plan, proposal.hardware, proposal.run.leakage_m3_per_day)
-    effects = _simulate_effects(result, budget.total, baseline.metadata, cores)
+    budget, saving = appraise_plan_cost_and_saving(
+        problem, proposal.plan, proposal.hardware, proposal.run.leakage_m3_per_day
+    )
+    effects = _simulate_plan_side_effects(result, budget.total, baseline.metadata, cores)
 
     scenarios = None
     if safety.has_scenarios:
         progress("scenarios", 0)
-        scenarios = supply_checks.check_scenarios(load_cases, before, proposal, options, inputs.sections, cores)
-    supply = supply_checks.check_supply(inputs.sections, options, before, proposal.run, scenarios)
+        scenarios = supply_checks.assess_design_scenarios(load_cases, before, proposal, options, inputs.supply, cores)
+    supply = supply_checks.assess_demand_storage_and_mains(inputs.supply, options, before, proposal.run, scenarios)
 
     findings = [
         *baseline.findings,
-        _money_assumption(options.prices),
+        _economic_assumptions_finding(options.prices),
         *baseline.faults,
         *list_plan_findings(result),
         *effects.findings,
     ]
-    findings += [finding for finding in collect_supply_findings(supply) if finding not in findings]
+    findings += [finding for finding in collect_supply_check_findings(supply) if finding not in findings]
     stated = [finding for finding in findings if finding.severity in (Severity.ASSUMPTION, Severity.REPAIR)]
-    state_after = summarise_run(proposal.run, network.nodes.ids, options.limits)
-    meters = dmas.list_boundary_meters(result)
+    state_after = summarise_run_leakage_and_pressure(proposal.run, network.nodes.ids, options.limits)
+    meters = dmas.list_dma_boundary_meters(result)
     floor_m, has_gate = problem.rules.floor_m, problem.sites.has_gate
     return Study(
         name=inputs.name,
         lang=inputs.lang,
-        settings=summarise_settings(options, network),
-        baseline=summarise_run(before, network.nodes.ids, options.limits),
+        settings=summarise_study_options(options, network),
+        baseline=summarise_run_leakage_and_pressure(before, network.nodes.ids, options.limits),
         proposal=state_after,
-        stations=works.list_stations(network, proposal),
-        resets=works.list_resets(network, proposal),
-        closures=works.list_closures(network, proposal, has_gate),
+        stations=works.list_new_prv_stations(network, proposal),
+        resets=works.list_prv_setting_changes(network, proposal),
+        closures=works.list_planned_link_closures(network, proposal, has_gate),
         meters=meters,
-        sectors=dmas.list_dmas(result, meters),
-        sequence=sequence_works(before, proposal.plan, proposal.planned, floor_m, has_gate, proposal.open_kv_m3h_bar),
+        sectors=dmas.summarise_proposed_dmas(result, meters),
+        sequence=order_construction_works(
+            before, proposal.plan, proposal.planned, floor_m, has_gate, proposal.stations_open_kv_m3h_bar
+        ),
         currency=options.prices.currency,
         budget=budget,
         saving=saving,
         saving_range=effects.saving_range,
-        saving_error_percent=saving_error_percent(before, proposal.run, baseline.metadata),
-        ceiling_percent=saving_ceiling_percent(before, floor_m),
-        trade_off=alternatives.list_trade_off(result),
-        controls=alternatives.compare_controls(result),
-        given_plan=alternatives.summarise_given_plan(result),
+        saving_error_percent=leakage_saving_error_percent(before, proposal.run, baseline.metadata),
+        ceiling_percent=max_possible_leakage_saving_percent(before, floor_m),
+        trade_off=alternatives.list_best_plan_per_prv_count(result),
+        controls=alternatives.compare_prv_control_modes(result),
+        given_plan=alternatives.summarise_engineers_own_plan(result),
         safety=effects.safety,
         supply=supply,
-        build=summarise_build(inputs.built_model, inputs.lang) if inputs.built_model else None,
+        build=summarise_built_model(inputs.built_model, inputs.lang) if inputs.built_model else None,
         calibration=summarise_calibration(baseline.calibration, [], inputs.name, inputs.lang)
         if baseline.calibration
         else None,
         assumptions=tuple(finding.text(inputs.lang) for finding in stated),
         findings=tuple(findings),
-        _detail=_gather_detail(result, state_after.critical_node, inputs.crs),
+        _detail=_gather_study_detail_for_reports(result, state_after.critical_node, inputs.crs),
     )
 
 
-def _binding_loads(load_cases: DesignLoadCases) -> DesignLoads:
+def _select_binding_design_loads(load_cases: DesignLoadCases) -> DesignLoads:
     """Return the design loads that are harder than the model's own day, and so bind the plan."""
     peaks = [horizon.peak for horizon in load_cases.horizons]
     nights = [horizon.night for horizon in load_cases.horizons]
@@ -131,34 +145,34 @@ def _binding_loads(load_cases: DesignLoadCases) -> DesignLoads:
     )
 
 
-def _simulate_effects(
+def _simulate_plan_side_effects(
     result: PlannerResult, investment: float, metadata: CalibrationMetadata, cores: int
 ) -> _PlanEffects:
     """Run the proposal for water age, for later days, under other leak exponents, and with each PRV failed open."""
     before, proposal = result.problem.baseline, result.proposal
     plan, planned, after = proposal.plan, proposal.planned, proposal.run
-    exponents = choose_exponents(before.network.leak_exponent, metadata) if plan.changes_hydraulics else ()
+    exponents = choose_leak_exponents_to_try(before.network.leak_exponent, metadata) if plan.changes_hydraulics else ()
     # EPANET runs outside Python's lock, so threads are enough.
     with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
         ages = {run: threads.submit(summarise_water_age, run) for run in {before, after}}
-        later_days = threads.submit(check_later_days, before, plan, result.problem.rules.floor_m)
-        pending_cases = threads.map(partial(evaluate_exponent, result, investment), exponents)
+        later_days = threads.submit(warn_of_low_pressure_over_a_week, before, plan, result.problem.rules.floor_m)
+        pending_cases = threads.map(partial(evaluate_saving_at_leak_exponent, result, investment), exponents)
         failures = tuple(
-            threads.map(partial(simulate_open_failure, before, plan, planned, after), range(len(plan.sites)))
+            threads.map(partial(simulate_prv_failing_open, before, plan, planned, after), range(len(plan.sites)))
         )
         cases = list(pending_cases)
     findings = [
-        *check_overdrawn_sources(before, after, planned.node_positions),
-        *check_idled_sources(before, after, planned.node_positions),
+        *warn_of_sources_supplying_more(before, after, planned.node_positions),
+        *warn_of_sources_idled_by_plan(before, after, planned.node_positions),
         *later_days.result(),
     ]
     if None in cases:
         findings.append(note("range-incomplete"))
-    safety = summarise_safety(before, proposal, ages[before].result(), ages[after].result(), failures)
+    safety = summarise_plan_side_effects(before, proposal, ages[before].result(), ages[after].result(), failures)
     return _PlanEffects(safety, tuple(filter(None, cases)), findings)
 
 
-def _gather_detail(result: PlannerResult, critical_node: str, crs: str | None) -> StudyDetail:
+def _gather_study_detail_for_reports(result: PlannerResult, critical_node: str, crs: str | None) -> StudyDetail:
     problem, proposal = result.problem, result.proposal
     return StudyDetail(
         hydraulics=PlanHydraulics(problem.baseline, proposal.plan, proposal.planned, proposal.run),
@@ -173,7 +187,7 @@ def _gather_detail(result: PlannerResult, critical_node: str, crs: str | None) -
     )
 
 
-def _money_assumption(prices: Prices) -> Finding:
+def _economic_assumptions_finding(prices: Prices) -> Finding:
     return assumption(
         "money",
         water=prices.water,

@@ -15,35 +15,35 @@ from remanso._internal.analysis.scenarios.compliance import (
 )
 from remanso._internal.analysis.scenarios.design_load_cases import WEAK_HYDRANT_KEPT_SHARE, DesignLoadCases
 from remanso._internal.analysis.scenarios.fire_flow import FireFlowSolver
-from remanso._internal.analysis.scenarios.pipe_reinforcement import plan_reinforcement
-from remanso._internal.analysis.scenarios.washouts import find_slow_pipes
+from remanso._internal.analysis.scenarios.pipe_reinforcement import plan_pipe_enlargements
+from remanso._internal.analysis.scenarios.washouts import find_low_velocity_pipes_and_washouts
 from remanso._internal.analysis.supply.demand_forecast import (
     DemandForecast,
     ModelledFlows,
+    consumption_growth_factor,
     forecast_demand,
-    use_growth_factor,
 )
-from remanso._internal.analysis.supply.household_survey import analyse_survey
+from remanso._internal.analysis.supply.household_survey import analyse_household_survey
 from remanso._internal.analysis.supply.tank_storage import (
     StorageCheck,
     TankDemand,
-    check_tank_storage,
-    tank_demands_from_flow,
+    compare_tank_capacity_with_need,
+    yearly_tank_demands_from_given_flow,
 )
-from remanso._internal.analysis.supply.tank_zones import TankZone, find_tank_zones
-from remanso._internal.analysis.supply.weirs import gauge_weirs
+from remanso._internal.analysis.supply.tank_zones import TankZone, find_zones_fed_by_tanks
+from remanso._internal.analysis.supply.weirs import compute_weir_flows
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.safety_limits import SafetyLimits
 from remanso._internal.io.options.study_options import Options
-from remanso._internal.io.supply.main_route import fill_reach_flows
 from remanso._internal.io.supply.study_sections import SupplyInputs
-from remanso._internal.io.supply.tank import TankInputs, default_tank_inputs
+from remanso._internal.io.supply.tank import TankInputs, default_tank_storage_inputs
+from remanso._internal.io.supply.trunk_main_route import fill_missing_flows_along_main
 from remanso._internal.network.model import Nodes
 from remanso._internal.optimization.plan_types import PlanRun
-from remanso._internal.study.results.supply import ScenarioResults, SupplyChecks, TankCheck
+from remanso._internal.study.results.supply import ScenarioResults, SupplyChecks, TankStorageCheck
 from remanso._internal.study.results.trunk_main import design_trunk_main
 
 _TRICKLE_SHARE = 0.05
@@ -55,12 +55,12 @@ _YearFactors = tuple[int | None, float, float]
 """A year, with its population and its use as multiples of today's."""
 
 
-def complete_safety_limits(options: Options, inputs: SupplyInputs, baseline: RunResults) -> SafetyLimits:
+def fill_in_default_safety_limits(options: Options, inputs: SupplyInputs, baseline: RunResults) -> SafetyLimits:
     """Return the study's safety limits, with those that it leaves out taken from its forecast and its design code."""
     safety, code = options.safety, options.code
-    demand = _forecast_from_runs(inputs, baseline, baseline)
+    demand = _forecast_demand_from_model_runs(inputs, baseline, baseline)
     if inputs.mains:
-        _require_main_flows(inputs, options, demand, baseline)
+        _require_trunk_main_flows(inputs, options, demand, baseline)
     if demand is None:
         if not inputs.wants_scenarios:
             return safety
@@ -72,7 +72,7 @@ def complete_safety_limits(options: Options, inputs: SupplyInputs, baseline: Run
     fires = 1 if "fire_flow" in safety.given else round(code.value("fires", people))
     if "fires" in safety.given:
         fires = safety.fires
-    growth = safety.growth if "demand_growth" in safety.given else use_growth_factor(demand) - 1
+    growth = safety.growth if "demand_growth" in safety.given else consumption_growth_factor(demand) - 1
     fire_m3s = safety.fire_m3s or code.value("fire_lps", people) * LPS
     return replace(
         safety,
@@ -84,7 +84,7 @@ def complete_safety_limits(options: Options, inputs: SupplyInputs, baseline: Run
     )
 
 
-def check_supply(
+def assess_demand_storage_and_mains(
     inputs: SupplyInputs,
     options: Options,
     baseline: RunResults,
@@ -92,17 +92,17 @@ def check_supply(
     scenarios: ScenarioResults | None,
 ) -> SupplyChecks:
     """Run the checks of demand, tanks, mains, weirs and survey that a study asks for, and add its scenarios."""
-    demand = _forecast_from_runs(inputs, baseline, proposal)
-    tanks = _check_tanks(inputs, options, demand, baseline, proposal)
-    flows_m3s = _peak_day_flows_m3s(tanks, demand)
-    growth = use_growth_factor(demand) if demand else None
+    demand = _forecast_demand_from_model_runs(inputs, baseline, proposal)
+    tanks = _check_tank_storage_before_and_after(inputs, options, demand, baseline, proposal)
+    flows_m3s = _zone_and_tank_peak_day_flows_m3s(tanks, demand)
+    growth = consumption_growth_factor(demand) if demand else None
     mains = tuple(design_trunk_main(main, options.code, options.catalogue, flows_m3s, growth) for main in inputs.mains)
-    weirs = gauge_weirs(inputs.weirs) if inputs.weirs else None
-    survey = analyse_survey(inputs.survey) if inputs.survey else None
+    weirs = compute_weir_flows(inputs.weirs) if inputs.weirs else None
+    survey = analyse_household_survey(inputs.survey) if inputs.survey else None
     return SupplyChecks(demand, scenarios, tanks, mains, weirs, survey)
 
 
-def check_scenarios(
+def assess_design_scenarios(
     load_cases: DesignLoadCases,
     baseline: RunResults,
     proposal: PlanRun,
@@ -113,9 +113,11 @@ def check_scenarios(
     """Solve the design scenarios without the plan and with it, and find the pipes to enlarge or to wash out."""
     safety, limits, planned = options.safety, options.limits, proposal.planned
     solver_with_plan = partial(FireFlowSolver, baseline, proposal.run, planned.node_positions, safety.fire_pressure_m)
-    open_kv_by_valve = dict(zip(planned.valves, proposal.open_kv_m3h_bar, strict=True))
+    open_kv_by_valve = dict(zip(planned.valves, proposal.stations_open_kv_m3h_bar, strict=True))
     with (
-        FireFlowSolver.for_baseline(baseline, safety.fire_pressure_m, load_cases.baseline_pressures_m) as before,
+        FireFlowSolver.for_baseline_network(
+            baseline, safety.fire_pressure_m, load_cases.baseline_pressures_m
+        ) as before,
         solver_with_plan() as after,
         solver_with_plan(open_kv_by_valve) as with_sized_valves,
     ):
@@ -123,10 +125,12 @@ def check_scenarios(
         newly_failing: Sequence[str] = ()
         if proposal.plan.changes_hydraulics:
             newly_failing = find_newly_failing_fire_sites(load_cases, before, after, cores)
-        reinforcement = plan_reinforcement(
+        reinforcement = plan_pipe_enlargements(
             after, load_cases.highest_demand_horizon, inputs.pipe_sizes, limits.min_pressure_m
         )
-    findings = _describe_load_cases(load_cases, safety) + _warn_of_failing_scenarios(rows, load_cases, safety)
+    findings = _load_case_assumption_findings(load_cases, safety) + _warn_of_failing_design_scenarios(
+        rows, load_cases, safety
+    )
     if newly_failing:
         findings.append(warning("fire-lost-elsewhere", newly_failing, tried=len(load_cases.unchosen_fires)))
     return ScenarioResults(
@@ -134,36 +138,38 @@ def check_scenarios(
         fires_at_once=safety.fires if hydrants else 0,
         hydrants_are_chosen=load_cases.are_sites_chosen,
         hydrants=hydrants,
-        slow_pipes=find_slow_pipes(proposal.run, limits.min_velocity_ms),
+        slow_pipes=find_low_velocity_pipes_and_washouts(proposal.run, limits.min_velocity_ms),
         reinforcement=reinforcement,
         findings=tuple(findings),
     )
 
 
-def _forecast_from_runs(inputs: SupplyInputs, baseline: RunResults, proposal: RunResults) -> DemandForecast | None:
+def _forecast_demand_from_model_runs(
+    inputs: SupplyInputs, baseline: RunResults, proposal: RunResults
+) -> DemandForecast | None:
     """Return the demand forecast that starts from the model's use and leakage, or None if the study asks for none."""
     if not inputs.demand:
         return None
     modelled = ModelledFlows(
-        use_m3s=baseline.use_m3_per_day / SECONDS_PER_DAY,
+        use_m3s=baseline.consumption_m3_per_day / SECONDS_PER_DAY,
         leakage_m3s=baseline.leakage_m3_per_day / SECONDS_PER_DAY,
         planned_leakage_m3s=proposal.leakage_m3_per_day / SECONDS_PER_DAY,
     )
     return forecast_demand(inputs.demand, modelled)
 
 
-def _require_main_flows(
+def _require_trunk_main_flows(
     inputs: SupplyInputs, options: Options, demand: DemandForecast | None, baseline: RunResults
 ) -> None:
     """Raise `InputError` if a trunk main lacks a flow, so that the user need not wait for the planner to hear of it."""
-    tanks = _check_tanks(inputs, options, demand, baseline, baseline)
-    flows_m3s = _peak_day_flows_m3s(tanks, demand)
+    tanks = _check_tank_storage_before_and_after(inputs, options, demand, baseline, baseline)
+    flows_m3s = _zone_and_tank_peak_day_flows_m3s(tanks, demand)
     for main in inputs.mains:
-        growth = main.growth_factor or (use_growth_factor(demand) if demand else None)
-        fill_reach_flows(main.points, flows_m3s, growth)
+        growth = main.growth_factor or (consumption_growth_factor(demand) if demand else None)
+        fill_missing_flows_along_main(main.points, flows_m3s, growth)
 
 
-def _describe_load_cases(load_cases: DesignLoadCases, safety: SafetyLimits) -> list[Finding]:
+def _load_case_assumption_findings(load_cases: DesignLoadCases, safety: SafetyLimits) -> list[Finding]:
     """Return what the load cases assume of growth, peak hour and fires, or a warning if no fire could be placed."""
     findings = []
     if len(load_cases.horizons) > 1:
@@ -188,7 +194,7 @@ def _describe_load_cases(load_cases: DesignLoadCases, safety: SafetyLimits) -> l
     return findings
 
 
-def _warn_of_failing_scenarios(
+def _warn_of_failing_design_scenarios(
     rows: Sequence[DesignScenario], load_cases: DesignLoadCases, safety: SafetyLimits
 ) -> list[Finding]:
     """Warn of the limits that are broken in the year of highest demand, and of scenarios that could not be solved.
@@ -216,36 +222,40 @@ def _warn_of_failing_scenarios(
     return findings
 
 
-def _check_tanks(
+def _check_tank_storage_before_and_after(
     inputs: SupplyInputs, options: Options, demand: DemandForecast | None, baseline: RunResults, proposal: RunResults
-) -> tuple[TankCheck, ...]:
+) -> tuple[TankStorageCheck, ...]:
     """Check each tank's storage without the plan and with it. Pass the baseline twice if there is no plan yet."""
     nodes = baseline.network.nodes
     model_tanks = tuple(name for name in inputs.tank_capacities_m3 if name in nodes.ids)
-    tanks = _choose_tanks(inputs, model_tanks, nodes, has_forecast=demand is not None)
+    tanks = _choose_tanks_for_storage_check(inputs, model_tanks, nodes, has_forecast=demand is not None)
     tanks_with_zones = [tank.name for tank in tanks if tank.flow_m3s is None]
     zones_before: dict[str, TankZone] = {}
     zones_after: dict[str, TankZone] = {}
     if tanks_with_zones:
         # Every tank of the model has its share of the junctions, whether it is checked or not.
         sharing = list(dict.fromkeys([*tanks_with_zones, *model_tanks]))
-        zones_before = _find_zones_by_tank(baseline, sharing)
-        zones_after = _find_zones_by_tank(proposal, sharing)
+        zones_before = _find_supply_zone_of_each_tank(baseline, sharing)
+        zones_after = _find_supply_zone_of_each_tank(proposal, sharing)
 
     original_ids = set(nodes.ids)
     checks = []
     for tank in tanks:
         if tank.flow_m3s is not None:
-            storage = check_tank_storage(tank, tank_demands_from_flow(tank, _growth_by_year(demand)), options.code)
-            checks.append(TankCheck(tank.name, zone_junctions=None, zone_length_km=None, before=storage, after=None))
+            storage = compare_tank_capacity_with_need(
+                tank, yearly_tank_demands_from_given_flow(tank, _demand_growth_factors_by_year(demand)), options.code
+            )
+            checks.append(
+                TankStorageCheck(tank.name, zone_junctions=None, zone_length_km=None, before=storage, after=None)
+            )
             continue
         zone_before, zone_after = zones_before[tank.name], zones_after[tank.name]
-        tank = _with_modelled_filling(tank, zone_before)
+        tank = _tank_with_modelled_filling_hours(tank, zone_before)
         capacity_m3 = inputs.tank_capacities_m3.get(tank.name)
-        before = _check_storage_for_zone(tank, zone_before, capacity_m3, options, demand)
-        after = _check_storage_for_zone(tank, zone_after, capacity_m3, options, demand)
+        before = _check_tank_storage_for_zone(tank, zone_before, capacity_m3, options, demand)
+        after = _check_tank_storage_for_zone(tank, zone_after, capacity_m3, options, demand)
         checks.append(
-            TankCheck(
+            TankStorageCheck(
                 name=tank.name,
                 zone_junctions=tuple(junction for junction in zone_after.junctions if junction in original_ids),
                 zone_length_km=zone_after.pipe_length_m / 1000,
@@ -256,7 +266,7 @@ def _check_tanks(
     return tuple(checks)
 
 
-def _choose_tanks(
+def _choose_tanks_for_storage_check(
     inputs: SupplyInputs, model_tanks: tuple[str, ...], nodes: Nodes, has_forecast: bool
 ) -> list[TankInputs]:
     """Return the tanks that the study lists and, with a forecast, the model's others.
@@ -268,15 +278,15 @@ def _choose_tanks(
         return listed
     candidates = model_tanks if model_tanks or listed else nodes.select_ids(nodes.sources)
     listed_names = {tank.name for tank in listed}
-    return listed + [default_tank_inputs(name) for name in candidates if name not in listed_names]
+    return listed + [default_tank_storage_inputs(name) for name in candidates if name not in listed_names]
 
 
-def _find_zones_by_tank(run: RunResults, tank_ids: list[str]) -> dict[str, TankZone]:
+def _find_supply_zone_of_each_tank(run: RunResults, tank_ids: list[str]) -> dict[str, TankZone]:
     tank_nodes = [run.network.nodes.ids.index(tank_id) for tank_id in tank_ids]
-    return dict(zip(tank_ids, find_tank_zones(run, tank_nodes), strict=True))
+    return dict(zip(tank_ids, find_zones_fed_by_tanks(run, tank_nodes), strict=True))
 
 
-def _with_modelled_filling(tank: TankInputs, zone: TankZone) -> TankInputs:
+def _tank_with_modelled_filling_hours(tank: TankInputs, zone: TankZone) -> TankInputs:
     """Return the tank filled as in the model, if its supply is intermittent there and the study gives no hours.
 
     Taking the supply to be steady would size such a tank far too small.
@@ -293,7 +303,7 @@ def _with_modelled_filling(tank: TankInputs, zone: TankZone) -> TankInputs:
     return replace(tank, inflow_factors=factors_by_minute, log=(*tank.log, finding))
 
 
-def _check_storage_for_zone(
+def _check_tank_storage_for_zone(
     tank: TankInputs, zone: TankZone, capacity_m3: float | None, options: Options, demand: DemandForecast | None
 ) -> StorageCheck:
     """Check a tank's storage against its zone's demand.
@@ -302,7 +312,7 @@ def _check_storage_for_zone(
     zone explains, it gets a warning and is not said to be large enough.
     """
     demands = _tank_demands_from_zone(tank, zone, options, demand)
-    storage = check_tank_storage(tank, demands, options.code, capacity_m3)
+    storage = compare_tank_capacity_with_need(tank, demands, options.code, capacity_m3)
     if zone.floating_swing_m3 <= max(storage.regulation_m3, 1):
         return storage
     finding = warning("tank-floats", name=storage.name, swing=zone.floating_swing_m3)
@@ -324,10 +334,10 @@ def _tank_demands_from_zone(
     use_m3s = zone.use_m3s[None] if tank.hourly_factors is None else tank.hourly_factors * zone.use_m3s.mean()
     years: Sequence[_YearFactors]
     if tank.growth:
-        years = tank.growth.factors()
+        years = tank.growth.yearly_population_and_use_factors()
     else:
         today_only: list[_YearFactors] = [(None, 1.0, 1.0)]
-        years = _growth_by_year(demand) or today_only
+        years = _demand_growth_factors_by_year(demand) or today_only
 
     demands = []
     for year, people_factor, use_factor in years:
@@ -337,18 +347,20 @@ def _tank_demands_from_zone(
     return demands
 
 
-def _growth_by_year(demand: DemandForecast | None) -> list[_YearFactors]:
+def _demand_growth_factors_by_year(demand: DemandForecast | None) -> list[_YearFactors]:
     """Return each year of a forecast, with its population and its use as multiples of today's."""
     if demand is None:
         return []
     factors: list[_YearFactors] = []
     for year in demand.years:
         people_factor = year.population / demand.years[0].population
-        factors.append((year.year, people_factor, use_growth_factor(demand, year)))
+        factors.append((year.year, people_factor, consumption_growth_factor(demand, year)))
     return factors
 
 
-def _peak_day_flows_m3s(tanks: Sequence[TankCheck], demand: DemandForecast | None) -> dict[str, tuple[float, float]]:
+def _zone_and_tank_peak_day_flows_m3s(
+    tanks: Sequence[TankStorageCheck], demand: DemandForecast | None
+) -> dict[str, tuple[float, float]]:
     """Return the peak-day flow of each demand zone and tank by name: today, and in the design year with the plan."""
     flows_m3s = {}
     if demand:

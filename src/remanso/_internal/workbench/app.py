@@ -10,9 +10,9 @@ from jinja2 import ChoiceLoader, PackageLoader
 from werkzeug.exceptions import Forbidden, HTTPException
 
 from remanso._internal.common.findings import InputError
-from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue, system_language
+from remanso._internal.common.i18n import LANGUAGES, Translator, load_translation_catalogue, system_language
 from remanso._internal.common.units import SECONDS_PER_YEAR
-from remanso._internal.reporting.writers.html_page import report_stylesheet, template_helpers
+from remanso._internal.reporting.writers.html_page import report_stylesheet, report_template_helpers
 from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.request_context import WorkbenchState, findings_to_json
 from remanso._internal.workbench.routes import calculators, monitor, plans, studies
@@ -30,7 +30,7 @@ _LANGUAGE_COOKIE = "remanso-lang"
 _HTTP_PORT = 80
 
 
-def create_app(workspace: Workspace, jobs: StudyJobRegister, port: int, lang: str | None) -> Flask:
+def create_workbench_flask_app(workspace: Workspace, jobs: StudyJobRegister, port: int, lang: str | None) -> Flask:
     """Return the workbench as a Flask application that answers only its own pages, on this machine and port.
 
     Args:
@@ -60,24 +60,24 @@ def create_app(workspace: Workspace, jobs: StudyJobRegister, port: int, lang: st
     @app.before_request
     def admit_request() -> None:
         """Choose the request's language, and refuse the request unless it is the workbench's own."""
-        g.say = Translator(_choose_language(lang))
-        if not _is_own_request(own_hosts):
+        g.say = Translator(_choose_request_language(lang))
+        if not _is_same_origin_request(own_hosts):
             raise Forbidden
 
     app.after_request(_add_security_headers)
-    app.after_request(_remember_language)
-    app.after_request(_set_static_media_type)
-    app.context_processor(_template_variables)
-    app.register_error_handler(InputError, _explain_input_error)
-    app.register_error_handler(HTTPException, _explain_http_error)
-    app.register_error_handler(OSError, _explain_disk_error)
+    app.after_request(_set_language_cookie)
+    app.after_request(_set_static_file_mime_type)
+    app.context_processor(_shared_template_variables)
+    app.register_error_handler(InputError, _respond_to_input_error)
+    app.register_error_handler(HTTPException, _respond_to_http_error)
+    app.register_error_handler(OSError, _respond_to_disk_error)
     app.add_url_rule("/report.css", "report_style", _send_report_stylesheet)
     for module in (studies, plans, monitor, calculators):
         app.register_blueprint(module.routes)
     return app
 
 
-def _choose_language(server_lang: str | None) -> str:
+def _choose_request_language(server_lang: str | None) -> str:
     """Return the first valid language of the URL's, the cookie's, the server's, the browser's and the OS's."""
     preferences = (
         request.args.get("lang"),
@@ -89,7 +89,7 @@ def _choose_language(server_lang: str | None) -> str:
     return next(lang for lang in preferences if lang in LANGUAGES)
 
 
-def _is_own_request(own_hosts: set[str]) -> bool:
+def _is_same_origin_request(own_hosts: set[str]) -> bool:
     """Return whether the request comes from one of the workbench's pages, or from the browser's address bar."""
     # Another site's page can reach 127.0.0.1 too, or make its own name lead there.
     own_origin = f"http://{request.host}"
@@ -108,13 +108,13 @@ def _add_security_headers(response: Response) -> Response:
     return response
 
 
-def _remember_language(response: Response) -> Response:
+def _set_language_cookie(response: Response) -> Response:
     if request.args.get("lang") in LANGUAGES and response.status_code < 400:
         response.set_cookie(_LANGUAGE_COOKIE, g.say.lang, max_age=SECONDS_PER_YEAR, httponly=True, samesite="Strict")
     return response
 
 
-def _set_static_media_type(response: Response) -> Response:
+def _set_static_file_mime_type(response: Response) -> Response:
     """Give a script or a style sheet its proper type, whatever Python guessed.
 
     On Windows the guess comes from the registry, which may say `text/plain`. Browsers refuse a module of that type.
@@ -126,34 +126,34 @@ def _set_static_media_type(response: Response) -> Response:
     return response
 
 
-def _template_variables() -> dict[str, Any]:
+def _shared_template_variables() -> dict[str, Any]:
     """Return what every template can use. `words` holds the workbench's messages, which its scripts read too."""
-    messages = message_catalogue(g.say.lang)
+    messages = load_translation_catalogue(g.say.lang)
     words = {key.removeprefix("web."): text for key, text in messages.items() if key.startswith("web.")}
-    return template_helpers(g.say) | {"words": words, "map": None}
+    return report_template_helpers(g.say) | {"words": words, "map": None}
 
 
 def _send_report_stylesheet() -> Response:
     return Response(report_stylesheet(), mimetype="text/css")
 
 
-def _explain_input_error(failure: InputError) -> Response:
-    return _error_response(findings_to_json(failure.findings), 422)
+def _respond_to_input_error(failure: InputError) -> Response:
+    return _json_or_html_error_response(findings_to_json(failure.findings), 422)
 
 
-def _explain_http_error(failure: HTTPException) -> Response:
+def _respond_to_http_error(failure: HTTPException) -> Response:
     key = f"web.http-{failure.code}"
-    if key not in message_catalogue("en"):
+    if key not in load_translation_catalogue("en"):
         key = "web.http-500"
-    return _error_response([{"text": g.say(key)}], failure.code or 500)
+    return _json_or_html_error_response([{"text": g.say(key)}], failure.code or 500)
 
 
-def _explain_disk_error(failure: OSError) -> Response:
+def _respond_to_disk_error(failure: OSError) -> Response:
     text = g.say("web.disk", file=failure.filename or "", reason=failure.strerror)
-    return _error_response([{"text": text}], 500)
+    return _json_or_html_error_response([{"text": text}], 500)
 
 
-def _error_response(messages: list[dict[str, str]], status: int) -> Response:
+def _json_or_html_error_response(messages: list[dict[str, str]], status: int) -> Response:
     """Return the messages as JSON if a page's script made the request, and otherwise as a page."""
     if "X-Remanso" in request.headers:
         return make_response(jsonify(problems=messages), status)

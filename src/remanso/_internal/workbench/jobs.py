@@ -34,8 +34,8 @@ class StudyJob:
         self.out = folder.next_run_folder()
         self._started_s = time.monotonic()
         self.status: dict[str, Any] = {"state": "running", "stage": "starting", "done": 0.0}
-        self._process = _start_worker(folder.study_file, self.out, only_checks)
-        self._listener = threading.Thread(target=self._follow_worker, daemon=True)
+        self._process = _start_study_worker_process(folder.study_file, self.out, only_checks)
+        self._listener = threading.Thread(target=self._track_worker_progress, daemon=True)
         self._listener.start()
 
     @property
@@ -48,7 +48,7 @@ class StudyJob:
         """Return the time since the job began."""
         return time.monotonic() - self._started_s
 
-    def _follow_worker(self) -> None:
+    def _track_worker_progress(self) -> None:
         """Update the status from the worker's output until it ends. Then remove any files that it left unfinished."""
         with self._process as process:
             for line in process.stdout or ():
@@ -59,7 +59,7 @@ class StudyJob:
         if self.is_running:
             self.status = {"state": "crashed"}
         for folder in (self.out.parent, self.out.parent.parent):
-            output_folder.remove_abandoned_staging(folder, older_than_s=0)
+            output_folder.remove_abandoned_staging_folders(folder, older_than_s=0)
 
     def cancel(self) -> None:
         """End the worker and the processes that it started, and wait briefly for its files to be cleared away."""
@@ -74,7 +74,7 @@ class StudyJob:
         self._listener.join(_CANCEL_WAIT_S)
 
 
-def _start_worker(study_file: Path, out: Path, only_checks: bool) -> subprocess.Popen[bytes]:
+def _start_study_worker_process(study_file: Path, out: Path, only_checks: bool) -> subprocess.Popen[bytes]:
     task = {"study": str(study_file), "out": str(out), "onlyChecks": only_checks, "parent": os.getpid()}
     # The worker must import this copy of the package, wherever that is installed.
     import_paths = [str(Path(__file__).parents[3])]

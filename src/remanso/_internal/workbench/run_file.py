@@ -15,17 +15,17 @@ from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.declarations import Objective
 from remanso._internal.io.options.site_constraints import SiteConstraints
-from remanso._internal.io.options.study_options import read_options
+from remanso._internal.io.options.study_options import read_study_options
 from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.problem import DesignLoads, Problem
+from remanso._internal.optimization.problem import DesignLoads, PlanningProblem
 from remanso._internal.prv.catalogue import ValveSize
-from remanso._internal.reporting.figures.interactive_map import dma_map_data, list_problem_markers
-from remanso._internal.reporting.wording.study import headline_sentence, select_obstacle_findings
-from remanso._internal.study.planning import define_problem
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.reporting.figures.interactive_map import dma_map_data, list_data_problem_markers
+from remanso._internal.reporting.wording.study import plan_saving_and_cost_headline, select_findings_blocking_a_plan
+from remanso._internal.study.planning import define_planning_problem
+from remanso._internal.study.results.study import Study, simulation_details_of_study
 
 FORMAT = 1
 RUN_FILE = "workbench.json"
@@ -111,7 +111,7 @@ _RUN_ADAPTER = TypeAdapter(StoredRun)
 WORKS_ADAPTER = TypeAdapter(tuple[StoredWork, ...])
 
 
-def plan_to_works(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
+def plan_to_stored_works(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
     """Return a plan's new PRVs, new settings and closures, in that order, with the IDs of their links and nodes."""
     node_ids = network.nodes.ids
     link_ids = network.links.ids
@@ -119,25 +119,25 @@ def plan_to_works(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
     works = []
     for site in plan.sites:
         from_node = node_ids[site.upstream]
-        beside_node = node_ids[site.node]
+        beside_node = node_ids[site.adjacent_node]
         works.append(StoredWork(WorkKind.PRV, link_ids[site.link], from_node, beside_node, settings_m[site.link]))
-    for link in plan.resets:
+    for link in plan.existing_prvs_to_reset:
         works.append(StoredWork(WorkKind.RESET, link_ids[link], setting_m=settings_m[link]))
     for link in sorted(plan.closures):
         works.append(StoredWork(WorkKind.CLOSE, link_ids[link]))
     return tuple(works)
 
 
-def encode_run(study: Study, only_checks: bool) -> bytes:
+def encode_study_as_workbench_json(study: Study, only_checks: bool) -> bytes:
     """Return the content of workbench.json for a finished study."""
-    detail = study_detail(study)
+    detail = simulation_details_of_study(study)
     network = detail.hydraulics.before.network
     plan = detail.hydraulics.plan
     options = detail.options
     safety = options.safety
     curve = tuple(
         StoredTradeOffPlan(
-            plan_to_works(trade_off_plan, network),
+            plan_to_stored_works(trade_off_plan, network),
             point.valves,
             point.saving.percent_of_leakage,
             point.saving.net_present_value,
@@ -158,25 +158,25 @@ def encode_run(study: Study, only_checks: bool) -> bytes:
         fire_pressure_m=safety.fire_pressure_m,
         max_share_change=safety.max_share_change,
         weighs_cost=options.objective is Objective.NET_BENEFIT,
-        is_plain=not (plan.programmes or plan.metered),
+        is_plain=not (plan.programmes or plan.links_needing_meters),
         prices=options.prices,
         catalogue=options.catalogue,
         peak_factors=detail.design_loads.peak_factors,
         nights=detail.design_loads.nights,
         fires=detail.design_loads.fires,
         gate_valves=tuple(sorted(detail.site_constraints.gate_valves)),
-        proposal=plan_to_works(detail.fixed_outlet_plan, network),
+        proposal=plan_to_stored_works(detail.fixed_outlet_plan, network),
         curve=curve,
         sectors=dma_map_data(study),
-        told={lang: _word_run(study, only_checks, Translator(lang)) for lang in LANGUAGES},
+        told={lang: _compose_run_summary_sentences(study, only_checks, Translator(lang)) for lang in LANGUAGES},
     )
     content = _RUN_ADAPTER.dump_python(run, warnings=False)
     return json.dumps(content, default=lambda numpy_scalar: numpy_scalar.item()).encode("ascii")
 
 
-def _word_run(study: Study, only_checks: bool, say: Translator) -> RunWording:
+def _compose_run_summary_sentences(study: Study, only_checks: bool, say: Translator) -> RunWording:
     """Return a run's sentences. A check of the data tells of today's state, and not of obstacles to a plan."""
-    obstacle_findings = select_obstacle_findings(study)
+    obstacle_findings = select_findings_blocking_a_plan(study)
     warnings = [
         finding
         for finding in study.findings
@@ -189,19 +189,19 @@ def _word_run(study: Study, only_checks: bool, say: Translator) -> RunWording:
             "web.checked", low=today.min_pressure_m, high=today.max_pressure_m, leakage=today.leakage_m3_per_day
         )
     else:
-        summary = headline_sentence(study, say)
+        summary = plan_saving_and_cost_headline(study, say)
         warnings = obstacle_findings + warnings
     return RunWording(
         headline=summary,
         warnings=tuple(finding.text(say.lang) for finding in warnings),
         assumptions=tuple(finding.text(say.lang) for finding in assumptions),
-        problems=list_problem_markers(study, say),
+        problems=list_data_problem_markers(study, say),
     )
 
 
-def restore_problem(run: StoredRun, baseline: RunResults) -> Problem:
+def restore_planning_problem(run: StoredRun, baseline: RunResults) -> PlanningProblem:
     """Return the problem that a stored run was planned under, with no budget of valves or closures."""
-    defaults, _ = read_options({})
+    defaults, _ = read_study_options({})
     options = replace(
         defaults,
         limits=replace(defaults.limits, min_pressure_m=run.min_pressure_m, max_pressure_m=run.max_pressure_m),
@@ -218,10 +218,12 @@ def restore_problem(run: StoredRun, baseline: RunResults) -> Problem:
         ),
     )
     site_constraints = SiteConstraints(gate_valves=frozenset(run.gate_valves))
-    return define_problem(baseline, options, site_constraints, DesignLoads(run.peak_factors, run.nights, run.fires))
+    return define_planning_problem(
+        baseline, options, site_constraints, DesignLoads(run.peak_factors, run.nights, run.fires)
+    )
 
 
-def read_run(folder: Path) -> StoredRun:
+def read_stored_study_run(folder: Path) -> StoredRun:
     """Return the run stored in a folder of results. Raise `InputError` if it is damaged or of a newer format."""
     path = folder / RUN_FILE
     try:

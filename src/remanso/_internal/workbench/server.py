@@ -11,7 +11,7 @@ from typing import Self
 from waitress import create_server
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.workbench.app import MAX_REQUEST_BYTES, create_app
+from remanso._internal.workbench.app import MAX_REQUEST_BYTES, create_workbench_flask_app
 from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.workspace import Workspace
 
@@ -34,12 +34,12 @@ class WorkbenchServer:
             raise InputError(error("not-a-folder", file=str(folder)))
         self.root = folder.resolve()
         self._jobs = StudyJobRegister()
-        listener = _open_socket(port)
+        listener = _open_listening_socket(port)
         bound_port = listener.getsockname()[1]
         self.address = f"http://{_HOST}:{bound_port}/"
         # Waitress warns of every request that waits a moment.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-        app = create_app(Workspace(self.root), self._jobs, bound_port, lang)
+        app = create_workbench_flask_app(Workspace(self.root), self._jobs, bound_port, lang)
         self._server = create_server(app, sockets=[listener], threads=_THREADS, max_request_body_size=MAX_REQUEST_BYTES)
 
     def __enter__(self) -> Self:
@@ -54,7 +54,7 @@ class WorkbenchServer:
         self._server.run()
 
 
-def _open_socket(port: int | None) -> socket.socket:
+def _open_listening_socket(port: int | None) -> socket.socket:
     """Listen on this port. If it is None, take the default port, or any free one if that is taken."""
     try:
         return socket.create_server((_HOST, _DEFAULT_PORT if port is None else port))

@@ -9,7 +9,7 @@ from remanso._internal.network.model import Network
 from remanso._internal.reporting.figures.interactive_map import MapGrid
 
 
-def fit_mercator_transform(network: Network, crs: str | None) -> list[float] | None:
+def fit_map_to_web_mercator_transform(network: Network, crs: str | None) -> list[float] | None:
     """Return the affine transformation from the map's units to Web Mercator, as the six terms that a canvas takes.
 
     It is fitted to the corners of a square around the network, which is close enough over a town. Return None if the
@@ -19,7 +19,7 @@ def fit_mercator_transform(network: Network, crs: str | None) -> list[float] | N
 
     if crs is None:
         return None
-    drawing = geometry.lay_out_network(network)
+    drawing = geometry.lay_out_network_for_map(network)
     if drawing.is_schematic:
         return None
     frame = MapGrid(drawing.xy)

@@ -12,59 +12,66 @@ import numpy as np
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.io.model_file import load_model
+from remanso._internal.io.model_file import load_network_model
 from remanso._internal.io.options.element_lists import NamedElement
 from remanso._internal.io.plan_file import RequestedWork
-from remanso._internal.optimization.rules import PRESSURE_SLACK_M, Verdict, Violation
-from remanso._internal.optimization.violation_wording import describe_violation
+from remanso._internal.optimization.rules import PRESSURE_SLACK_M, RuleVerdict, Violation
+from remanso._internal.optimization.violation_wording import describe_rule_violation
 from remanso._internal.reporting.figures.interactive_map import plan_map_data
 from remanso._internal.reporting.wording.study import format_payback
-from remanso._internal.reporting.wording.valves import describe_sizing_problems, describe_station_valves
+from remanso._internal.reporting.wording.valves import describe_prv_station_valves, describe_valve_sizing_problems
 from remanso._internal.study.what_if import WhatIfEvaluator, WhatIfResult
-from remanso._internal.workbench.run_file import StoredWork, plan_to_works, read_run, restore_problem
+from remanso._internal.workbench.run_file import (
+    StoredWork,
+    plan_to_stored_works,
+    read_stored_study_run,
+    restore_planning_problem,
+)
 
 _MOST_MARKED_NODES = 400
 
 
-class OpenRun:
+class WhatIfSession:
     """A what-if session is a stored run with its baseline solved, on which the engineer's changes are tried."""
 
     def __init__(self, folder: Path) -> None:
-        self.run = read_run(folder)
-        network, _ = load_model(folder / "baseline.inp")
+        self.run = read_stored_study_run(folder)
+        network, _ = load_network_model(folder / "baseline.inp")
         self.baseline = simulate(network)
         self.network = self.baseline.network
-        self._evaluator = WhatIfEvaluator(restore_problem(self.run, self.baseline))
+        self._evaluator = WhatIfEvaluator(restore_planning_problem(self.run, self.baseline))
 
     def close(self) -> None:
         """Release the run's EPANET project."""
         self._evaluator.close()
 
-    def with_best_settings(self, works: Sequence[StoredWork], say: Translator) -> tuple[StoredWork, ...]:
+    def works_with_best_prv_settings(self, works: Sequence[StoredWork], say: Translator) -> tuple[StoredWork, ...]:
         """Return the same PRVs and closures, with their best settings."""
-        return plan_to_works(self._evaluator.optimise_works(_as_requested(works, say)), self.network)
+        return plan_to_stored_works(
+            self._evaluator.optimise_prv_settings(_stored_works_to_requested_works(works, say)), self.network
+        )
 
-    def try_works(self, works: Sequence[StoredWork], say: Translator) -> dict[str, Any]:
+    def simulate_works_for_page(self, works: Sequence[StoredWork], say: Translator) -> dict[str, Any]:
         """Simulate these works, and return the map, the figures and the broken rules as the page takes them."""
-        result = self._evaluator.evaluate_works(_as_requested(works, say))
+        result = self._evaluator.evaluate_works(_stored_works_to_requested_works(works, say))
         on_map = plan_map_data(result.hydraulics, result.stations, result.resets, say)
         return {
-            "works": [asdict(work) for work in plan_to_works(result.hydraulics.plan, self.network)],
+            "works": [asdict(work) for work in plan_to_stored_works(result.hydraulics.plan, self.network)],
             "plan": on_map | {"short": _nodes_in_violation(result.violations)},
-            "figures": self._word_figures(result, say),
-            "broken": [self._word_violation(verdict, say) for verdict in result.violations],
+            "figures": self._format_headline_results(result, say),
+            "broken": [self._describe_rule_violation(verdict, say) for verdict in result.violations],
             "unsized": [station.id for station in result.stations if station.problems],
             "stations": {
                 station.link: {
                     "id": station.id,
-                    "hardware": describe_station_valves(station.stages, say),
-                    "problems": describe_sizing_problems(station.problems, say),
+                    "hardware": describe_prv_station_valves(station.stages, say),
+                    "problems": describe_valve_sizing_problems(station.problems, say),
                 }
                 for station in result.stations
             },
         }
 
-    def _word_figures(self, result: WhatIfResult, say: Translator) -> dict[str, str]:
+    def _format_headline_results(self, result: WhatIfResult, say: Translator) -> dict[str, str]:
         saving, state, currency = result.saving, result.state, self.run.prices.currency
         figures = {
             "saved-share": f"{say.number(saving.percent_of_leakage, 1)} %",
@@ -79,33 +86,33 @@ class OpenRun:
             return figures
         return dict.fromkeys(figures, "–") | {"investment": figures["investment"]}
 
-    def _word_violation(self, verdict: Verdict, say: Translator) -> str:
-        phrase = describe_violation(self.network, verdict)
+    def _describe_rule_violation(self, verdict: RuleVerdict, say: Translator) -> str:
+        phrase = describe_rule_violation(self.network, verdict)
         text = say(phrase.key, **phrase.values)
         return f"{text[0].upper()}{text[1:]}."
 
 
-class OpenRunCache:
+class WhatIfSessionCache:
     """The cache keeps open only the few runs that were last looked at, since each holds a model in EPANET."""
 
     def __init__(self, capacity: int = 3) -> None:
-        self._runs: dict[tuple[Path, int], OpenRun] = {}
+        self._runs: dict[tuple[Path, int], WhatIfSession] = {}
         self._capacity = capacity
         self._lock = threading.Lock()
 
-    def open_run(self, folder: Path) -> OpenRun:
+    def get_or_open_session(self, folder: Path) -> WhatIfSession:
         """Return the run in this folder, opened afresh if its baseline has changed."""
         key = folder, (folder / "baseline.inp").stat().st_mtime_ns
         with self._lock:
             # Putting it back makes it the newest.
-            self._runs[key] = self._runs.pop(key) if key in self._runs else OpenRun(folder)
+            self._runs[key] = self._runs.pop(key) if key in self._runs else WhatIfSession(folder)
             if len(self._runs) > self._capacity:
                 oldest = next(iter(self._runs))
                 self._runs.pop(oldest).close()
             return self._runs[key]
 
 
-def _as_requested(works: Sequence[StoredWork], say: Translator) -> tuple[RequestedWork, ...]:
+def _stored_works_to_requested_works(works: Sequence[StoredWork], say: Translator) -> tuple[RequestedWork, ...]:
     """Return the page's works as rows of a plan, so that an error in one names the page's list."""
     place = say("web.works")
 
@@ -120,7 +127,7 @@ def _as_requested(works: Sequence[StoredWork], say: Translator) -> tuple[Request
     )
 
 
-def _nodes_in_violation(verdicts: Sequence[Verdict]) -> list[int]:
+def _nodes_in_violation(verdicts: Sequence[RuleVerdict]) -> list[int]:
     """Return the nodes that break a rule, the worst first."""
     excess_by_node = [
         verdict.excess

@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from remanso._internal.common import text_files
-from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.standard_file_names import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
 from remanso._internal.io.study_file.toml_text import load_toml
 from remanso._internal.reporting import output_folder
 
@@ -61,23 +61,23 @@ def safe_file_name(name: str) -> str:
     return name
 
 
-def numbered_names(name: str) -> Iterator[str]:
+def numbered_name_candidates(name: str) -> Iterator[str]:
     """Yield "name", "name 2", "name 3" and so on without end, for a caller that looks for a free one."""
     yield name
     for number in count(2):
         yield f"{name} {number}"
 
 
-def find_strings(value: object) -> Iterator[str]:
+def find_strings_in_toml_value(value: object) -> Iterator[str]:
     """Yield every string in a TOML value, however deep in its tables and arrays. Keys are left out."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict):
         for inner in value.values():
-            yield from find_strings(inner)
+            yield from find_strings_in_toml_value(inner)
     elif isinstance(value, list):
         for inner in value:
-            yield from find_strings(inner)
+            yield from find_strings_in_toml_value(inner)
 
 
 @dataclass(frozen=True)
@@ -95,37 +95,37 @@ class StudyFolder:
         """Return the path of the study file, which may not exist yet."""
         return self.path / STUDY_FILE
 
-    def checked_path(self, *parts: str) -> Path:
+    def path_confined_to_workspace(self, *parts: str) -> Path:
         """Join these parts to the study's folder. Raise `InputError` if they lead outside the workbench's folder."""
         path = self.path.joinpath(*parts)
         if not path.resolve().is_relative_to(self.root):
             raise InputError(error("outside-workbench", file=str(self.study_file), name="/".join(parts)))
         return path
 
-    def read_study_text(self) -> str:
+    def read_study_file_text(self) -> str:
         """Return the text of the study file, which is empty if there is no such file."""
-        if not self.checked_path(STUDY_FILE).is_file():
+        if not self.path_confined_to_workspace(STUDY_FILE).is_file():
             return ""
-        return text_files.decode_text(text_files.read_bytes(self.study_file))
+        return text_files.decode_text_of_unknown_encoding(text_files.read_input_file_bytes(self.study_file))
 
-    def read_study_keys(self) -> dict[str, Any]:
+    def parse_study_toml(self) -> dict[str, Any]:
         """Return the study file's tables and keys, not yet validated. Raise `InputError` if it is not TOML."""
-        if not self.read_study_text():
+        if not self.read_study_file_text():
             return {}
         return load_toml(self.study_file)[0]
 
-    def refuse_outside_links(self) -> None:
+    def refuse_symlinks_outside_workspace(self) -> None:
         """Raise `InputError` if a symbolic link in the study's folder leads outside the workbench's folder."""
         for folder, subfolders, files in os.walk(self.path):
             for name in (*subfolders, *files):
-                self.checked_path(str(Path(folder, name).relative_to(self.path)))
+                self.path_confined_to_workspace(str(Path(folder, name).relative_to(self.path)))
 
-    def refuse_outside_paths(self) -> None:
+    def refuse_paths_outside_workspace(self) -> None:
         """Raise `InputError` if a symbolic link, or a path in the study file, leads outside the workbench's folder."""
-        self.refuse_outside_links()
+        self.refuse_symlinks_outside_workspace()
         # Any text of the study file but its name may name a file.
-        keys = {key: value for key, value in self.read_study_keys().items() if key != "name"}
-        for text in find_strings(keys):
+        keys = {key: value for key, value in self.parse_study_toml().items() if key != "name"}
+        for text in find_strings_in_toml_value(keys):
             path = text.strip().replace("\\", "/")
             # Even to look at a path on a network would reach out to it.
             if path.startswith("//"):
@@ -133,12 +133,12 @@ class StudyFolder:
             may_be_path = path.isprintable() and len(path) < _PATH_LENGTH_LIMIT
             may_leave_folder = "/" in path or ":" in path or path == ".."
             if may_be_path and may_leave_folder:
-                self.checked_path(path)
+                self.path_confined_to_workspace(path)
 
-    def save_file(self, name: str, content: bytes | IO[bytes]) -> None:
+    def save_file_with_backup(self, name: str, content: bytes | IO[bytes]) -> None:
         """Write a file of the study, whole or not at all. The file that it replaces is kept as an earlier version."""
         with _SAVE_LOCK:
-            path = self.checked_path(name)
+            path = self.path_confined_to_workspace(name)
             if isinstance(content, bytes) and path.is_file() and path.read_bytes() == content:
                 return
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -150,20 +150,20 @@ class StudyFolder:
                     else:
                         shutil.copyfileobj(content, file)
                 if path.is_file():
-                    shutil.copy2(path, self._next_version_path(path))
+                    shutil.copy2(path, self._next_backup_path(path))
                 unfinished.replace(path)
             finally:
                 unfinished.unlink(missing_ok=True)
 
-    def _next_version_path(self, path: Path) -> Path:
-        versions_folder = self.checked_path(VERSIONS_FOLDER)
+    def _next_backup_path(self, path: Path) -> Path:
+        versions_folder = self.path_confined_to_workspace(VERSIONS_FOLDER)
         versions_folder.mkdir(exist_ok=True)
         candidates = (versions_folder / f"{path.stem}.{number:03d}{path.suffix}" for number in count(1))
         return next(candidate for candidate in candidates if not candidate.exists())
 
-    def list_study_versions(self) -> list[tuple[str, datetime]]:
+    def list_study_file_backups(self) -> list[tuple[str, datetime]]:
         """Return the file name and the time of each earlier version of the study file, the latest first."""
-        paths = self.checked_path(VERSIONS_FOLDER).glob("study.[0-9]*.toml")
+        paths = self.path_confined_to_workspace(VERSIONS_FOLDER).glob("study.[0-9]*.toml")
         # Comparing lengths first puts version 1000 after version 999.
         latest_first = sorted(paths, key=lambda path: (len(path.name), path.name), reverse=True)
         return [(path.name, datetime.fromtimestamp(path.stat().st_mtime)) for path in latest_first]
@@ -181,7 +181,7 @@ class StudyFolder:
             files += [path for path in (entry, *entry.rglob("*")) if path.is_file()]
         return sorted(files)
 
-    def has_changed_since(self, study_copy: Path) -> bool:
+    def inputs_changed_since_run(self, study_copy: Path) -> bool:
         """Return whether the study file or the data have changed since a run kept this copy of the study file."""
         if not (study_copy.is_file() and self.study_file.is_file()):
             return False
@@ -190,13 +190,13 @@ class StudyFolder:
 
     def run_numbers(self) -> list[int]:
         """Return the numbers of the study's finished runs, in rising order."""
-        run_files = self.checked_path(RESULTS_FOLDER).glob("*/workbench.json")
+        run_files = self.path_confined_to_workspace(RESULTS_FOLDER).glob("*/workbench.json")
         folder_names = [path.parent.name for path in run_files]
         return sorted(int(name) for name in folder_names if re.fullmatch("[0-9]{3,}", name))
 
     def run_folder(self, number: int) -> Path:
         """Return the folder of a run's results, whether or not it exists."""
-        return self.checked_path(RESULTS_FOLDER, f"{number:03d}")
+        return self.path_confined_to_workspace(RESULTS_FOLDER, f"{number:03d}")
 
     def next_run_folder(self) -> Path:
         """Return the first folder after the last run's that does not exist yet."""
@@ -240,7 +240,7 @@ class Workspace:
     def create_study(self, name: str, files: Mapping[str, bytes]) -> StudyFolder:
         """Make a study's folder with these files in it. If the name is taken, a number is added to it."""
         with _SAVE_LOCK:
-            candidates = (self.root / numbered for numbered in numbered_names(safe_file_name(name)))
+            candidates = (self.root / numbered for numbered in numbered_name_candidates(safe_file_name(name)))
             path = next(candidate for candidate in candidates if not candidate.exists())
-            output_folder.write_folder(path, {**files, f"{VERSIONS_FOLDER}/draft.toml": b""})
+            output_folder.write_output_files_atomically(path, {**files, f"{VERSIONS_FOLDER}/draft.toml": b""})
         return StudyFolder(path.name, path, self.root)

@@ -25,7 +25,7 @@ class PricedValve(Protocol):
         """Return the valve's model and size in the catalogue."""
 
     @property
-    def needs_trim(self) -> bool:
+    def needs_anti_cavitation_trim(self) -> bool:
         """Return whether the valve needs an anti-cavitation trim."""
 
 
@@ -42,7 +42,7 @@ class PricedStation(Protocol):
 
 
 @dataclass(frozen=True)
-class BudgetLine:
+class BillOfQuantitiesLine:
     """A budget line prices one item of the works, in the price list's currency."""
 
     item: str
@@ -57,10 +57,10 @@ class BudgetLine:
 
 
 @dataclass(frozen=True)
-class Budget:
+class BillOfQuantities:
     """A budget holds the bill of quantities and its totals, in the price list's currency."""
 
-    lines: tuple[BudgetLine, ...]
+    lines: tuple[BillOfQuantitiesLine, ...]
     subtotal: float
     overhead: float
     total: float
@@ -78,7 +78,7 @@ def prv_price(prices: Prices, dn_mm: float) -> float:
     return float(np.interp(dn_mm, sizes_mm, listed_prices)) * oversize_factor
 
 
-def price_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> Budget:
+def price_plan_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> BillOfQuantities:
     """Count and price the works of a plan.
 
     Args:
@@ -90,9 +90,9 @@ def price_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], p
     valves: list[PricedValve] = []
     for station in stations:
         valves += station.valves
-    valves_with_trim = [valve for valve in valves if valve.needs_trim]
-    lines = _lines_by_size("prv", valves, 1.0, prices)
-    lines += _lines_by_size("trim", valves_with_trim, prices.trim_percent / 100, prices)
+    valves_with_trim = [valve for valve in valves if valve.needs_anti_cavitation_trim]
+    lines = _price_valves_by_size("prv", valves, 1.0, prices)
+    lines += _price_valves_by_size("trim", valves_with_trim, prices.trim_percent / 100, prices)
 
     chambers = sum(len(station.stages) for station in stations)
     new_gate_valves = int((~has_gate[list(plan.closures)]).sum())
@@ -100,41 +100,43 @@ def price_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], p
         ("chamber", chambers, prices.chamber),
         ("gate_valve", new_gate_valves, prices.gate_valve),
         ("close_valve", len(plan.closures) - new_gate_valves, prices.close_valve),
-        ("reset", len(plan.resets), prices.reset),
-        ("controller", _count_controllers(plan), prices.controller),
-        ("meter", len(plan.metered), prices.meter),
+        ("reset", len(plan.existing_prvs_to_reset), prices.reset),
+        ("controller", _count_prv_controllers_needed(plan), prices.controller),
+        ("meter", len(plan.links_needing_meters), prices.meter),
     ):
         if quantity:
-            lines.append(BudgetLine(item, None, quantity, price, quantity * price, price_is_estimate=False))
+            lines.append(BillOfQuantitiesLine(item, None, quantity, price, quantity * price, price_is_estimate=False))
 
     subtotal = float(sum(line.amount for line in lines))
     overhead = subtotal * prices.overhead_percent / 100
-    return Budget(tuple(lines), subtotal, overhead, subtotal + overhead)
+    return BillOfQuantities(tuple(lines), subtotal, overhead, subtotal + overhead)
 
 
-def _lines_by_size(item: str, valves: list[PricedValve], share_of_prv_price: float, prices: Prices) -> list[BudgetLine]:
+def _price_valves_by_size(
+    item: str, valves: list[PricedValve], share_of_prv_price: float, prices: Prices
+) -> list[BillOfQuantitiesLine]:
     """Return a budget line for each nominal size among the valves, from the smallest."""
     quantities = Counter(valve.size.dn_mm for valve in valves)
     lines = []
     for dn_mm, quantity in sorted(quantities.items()):
         price = share_of_prv_price * prv_price(prices, dn_mm)
         is_estimate = dn_mm not in prices.prv_by_dn
-        lines.append(BudgetLine(item, dn_mm, quantity, price, quantity * price, is_estimate))
+        lines.append(BillOfQuantitiesLine(item, dn_mm, quantity, price, quantity * price, is_estimate))
     return lines
 
 
-def _count_controllers(plan: Plan) -> int:
+def _count_prv_controllers_needed(plan: Plan) -> int:
     """Count the PRVs that need a controller. The price of a new PRV already includes a two-step timer."""
     new_with_timer = set()
     for site in plan.sites:
-        if site.link in plan.programmes and plan.programmes[site.link].is_timer:
+        if site.link in plan.programmes and plan.programmes[site.link].fits_two_step_timer:
             new_with_timer.add(site.link)
     return len(plan.programmes.keys() - new_with_timer)
 
 
-def break_even_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[PricedStation]) -> float:
+def break_even_water_saving_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[PricedStation]) -> float:
     """Return the saving of water at which the plan's net present value is zero."""
-    investment = price_works(has_gate, plan, stations, prices).total
+    investment = price_plan_works(has_gate, plan, stations, prices).total
     capital_recovery_factor = 1 / annuity_factor(prices.discount_percent / 100, round(prices.years))
     yearly_cost = investment * (capital_recovery_factor + prices.upkeep_percent / 100)
     yearly_value_of_1_m3s = max(prices.water, 1e-9) * DAYS_PER_YEAR * SECONDS_PER_DAY

@@ -42,7 +42,7 @@ class ServiceLevel:
     slow_pipes: tuple[str, ...]
 
 
-def compute_service_levels(
+def service_levels_at_peak_mean_and_night(
     run: RunResults, limits: Limits, original_nodes: list[int] | None = None
 ) -> tuple[ServiceLevel, ...]:
     """Return the service at peak hour, at mean demand and at night, in that order.
@@ -58,31 +58,33 @@ def compute_service_levels(
         is_original = np.ones(node_count, dtype=bool)
     else:
         is_original = np.isin(np.arange(node_count), original_nodes)
-    steps = {"peak": run.peak_step, "mean": run.mean_step, "night": run.night_step}
-    return tuple(_service_at_step(run, name, step, limits, is_original) for name, step in steps.items())
+    steps = {"peak": run.peak_step, "mean": run.step_nearest_mean_demand, "night": run.night_step}
+    return tuple(_service_level_at_time_step(run, name, step, limits, is_original) for name, step in steps.items())
 
 
-def mark_served_nodes(run: RunResults) -> Mask:
+def customer_junction_mask(run: RunResults) -> Mask:
     """Mark the junctions that must have the minimum pressure: those with customers, or all if none has any."""
-    has_customers = run.has_customers & run.network.is_surveyed
+    has_customers = run.has_customers & run.network.has_real_elevation
     return has_customers if has_customers.any() else run.network.nodes.is_junction
 
 
-def _highest_first(values: Floats, among: Mask) -> list[int]:
+def _indices_by_descending_value(values: Floats, among: Mask) -> list[int]:
     """Sort the marked elements by falling value. Rounding keeps equal elements in the order of the file."""
     order = np.argsort(-values.round(3), kind="stable")
     return [int(index) for index in order if among[index]]
 
 
-def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_original: Mask) -> ServiceLevel:
+def _service_level_at_time_step(
+    run: RunResults, name: str, step: int, limits: Limits, is_original: Mask
+) -> ServiceLevel:
     """Return the extreme pressures and velocities at one time step, and the elements beyond their limits."""
     nodes, links = run.network.nodes, run.network.links
     pressure_m = run.pressure_m[step]
     velocity_ms = run.velocity_ms(step)
-    is_counted = is_original & run.network.is_surveyed & run.supplied[step]
-    is_served = mark_served_nodes(run) & run.supplied[step]
-    critical_node = _highest_first(-pressure_m, is_served if is_served.any() else nodes.is_junction)[0]
-    highest_node = _highest_first(pressure_m, is_counted if is_counted.any() else nodes.is_junction)[0]
+    is_counted = is_original & run.network.has_real_elevation & run.supplied[step]
+    is_served = customer_junction_mask(run) & run.supplied[step]
+    critical_node = _indices_by_descending_value(-pressure_m, is_served if is_served.any() else nodes.is_junction)[0]
+    highest_node = _indices_by_descending_value(pressure_m, is_counted if is_counted.any() else nodes.is_junction)[0]
 
     is_low = is_served & (pressure_m < limits.min_pressure_m - _PRESSURE_TOLERANCE_M)
     is_high = is_counted & (pressure_m > limits.max_pressure_m + _PRESSURE_TOLERANCE_M)
@@ -92,21 +94,21 @@ def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_o
     return ServiceLevel(
         name=name,
         time=format_clock_time(run.clock_s(step)),
-        inflow_lps=float(run.total_use_m3s[step] + run.total_leak_m3s[step]) / LPS,
-        mean_pressure_m=float(run.zone_pressure_m[step]),
+        inflow_lps=float(run.total_consumption_m3s[step] + run.total_leak_m3s[step]) / LPS,
+        mean_pressure_m=float(run.average_zone_pressure_m[step]),
         min_pressure_m=float(pressure_m[critical_node]),
         critical_node=nodes.ids[critical_node],
         max_pressure_m=float(pressure_m[highest_node]),
         highest_node=nodes.ids[highest_node],
         max_velocity_m_per_s=float(velocity_ms.max()),
-        low_pressure_nodes=nodes.select_ids(_highest_first(-pressure_m, is_low)),
-        high_pressure_nodes=nodes.select_ids(_highest_first(pressure_m, is_high)),
-        fast_pipes=links.select_ids(_highest_first(velocity_ms, is_fast)),
-        slow_pipes=links.select_ids(_highest_first(-velocity_ms, is_slow)),
+        low_pressure_nodes=nodes.select_ids(_indices_by_descending_value(-pressure_m, is_low)),
+        high_pressure_nodes=nodes.select_ids(_indices_by_descending_value(pressure_m, is_high)),
+        fast_pipes=links.select_ids(_indices_by_descending_value(velocity_ms, is_fast)),
+        slow_pipes=links.select_ids(_indices_by_descending_value(-velocity_ms, is_slow)),
     )
 
 
-def check_service_limits(moments: tuple[ServiceLevel, ...], limits: Limits) -> list[Finding]:
+def report_pressure_and_velocity_violations(moments: tuple[ServiceLevel, ...], limits: Limits) -> list[Finding]:
     """Return a finding for each limit of pressure or velocity that is broken at each of these moments."""
     findings = []
     for moment in moments:

@@ -9,7 +9,7 @@ from remanso._internal.common.findings import Finding, error, note, warning
 from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
 from remanso._internal.hydraulics.run_results import RunEnding, RunResults
-from remanso._internal.hydraulics.valve_states import find_inconsistent_valves
+from remanso._internal.hydraulics.valve_states import find_pressure_valves_in_wrong_state
 from remanso._internal.network.model import LinkKind, LinkStatus
 
 _RECENT_STEPS = 200
@@ -29,49 +29,55 @@ _ABSURD_PRESSURE_M = 400
 
 def find_simulation_faults(run: RunResults) -> list[Finding]:
     """Return the faults of a run. If the run failed, the reason for that is the only finding."""
-    if failure := _explain_failure(run):
+    if failure := _explain_simulation_failure(run):
         return [failure]
-    return [*_check_interruptions(run), *_check_link_states(run), *_check_pressures(run)]
+    return [
+        *_report_supply_interruptions(run),
+        *_report_link_status_problems(run),
+        *_report_negative_or_extreme_pressures(run),
+    ]
 
 
-def _explain_failure(run: RunResults) -> Finding | None:
+def _explain_simulation_failure(run: RunResults) -> Finding | None:
     """Return the error that says why the run was cut short or did not converge, or None if it is sound."""
     if run.ending in (RunEnding.TOO_MANY_STEPS, RunEnding.TOO_SLOW):
-        return _explain_unfinished_run(run)
+        return _explain_simulation_timeout(run)
     if run.is_complete_and_balanced:
         return None
     unbalanced_steps = np.flatnonzero(run.warning == UNBALANCED)
     step = int(unbalanced_steps[0]) if len(unbalanced_steps) else len(run.time_s) - 1
-    likely_links = _switching_links(run, step, steps_back=1, min_switches=1)
+    likely_links = _links_with_chattering_status(run, step, steps_back=1, min_switches=1)
     if not len(likely_links):
         fastest_first = np.argsort(-np.nan_to_num(run.velocity_ms(step)), kind="stable")
         likely_links = fastest_first[:_FASTEST_LINKS_NAMED]
     return error("not-converged", run.network.links.select_ids(likely_links), time=format_clock_time(run.time_s[step]))
 
 
-def _explain_unfinished_run(run: RunResults) -> Finding:
+def _explain_simulation_timeout(run: RunResults) -> Finding:
     """Return the error for a run that took too long, naming the tanks or links that chatter if there are any."""
     nodes, links = run.network.nodes, run.network.links
     step_count = len(run.time_s)
     time = format_clock_time(run.time_s[-1])
-    switching = _switching_links(run, step_count - 1, steps_back=_RECENT_STEPS, min_switches=_CHATTER_SWITCHES)
+    switching = _links_with_chattering_status(
+        run, step_count - 1, steps_back=_RECENT_STEPS, min_switches=_CHATTER_SWITCHES
+    )
     switching_ends = np.concatenate([links.start[switching], links.end[switching]])
     tanks_beside = np.intersect1d(switching_ends, nodes.tanks)
-    tanks = np.union1d(tanks_beside, _tanks_chattering_at_a_limit(run))
+    tanks = np.union1d(tanks_beside, _tanks_chattering_at_full_or_empty(run))
     if len(tanks):
         return error("tanks-chatter", nodes.select_ids(tanks), steps=step_count, time=time)
     code = "links-chatter" if len(switching) else "run-too-slow"
     return error(code, links.select_ids(switching), steps=step_count, time=time)
 
 
-def _switching_links(run: RunResults, step: int, steps_back: int, min_switches: int) -> Ints:
+def _links_with_chattering_status(run: RunResults, step: int, steps_back: int, min_switches: int) -> Ints:
     """Return the links that change status at least `min_switches` times in the steps that lead up to `step`."""
     status = run.status[max(step - steps_back, 0) : step + 1]
     switches = (np.diff(status, axis=0) != 0).sum(axis=0)
     return np.flatnonzero(switches >= min_switches)
 
 
-def _tanks_chattering_at_a_limit(run: RunResults) -> Ints:
+def _tanks_chattering_at_full_or_empty(run: RunResults) -> Ints:
     """Return the tanks that keep touching their top or bottom and leaving it again."""
     nodes = run.network.nodes
     level_m = run.pressure_m[-_RECENT_STEPS:, nodes.tanks, None]
@@ -81,13 +87,13 @@ def _tanks_chattering_at_a_limit(run: RunResults) -> Ints:
     return np.asarray(nodes.tanks[switches >= _CHATTER_SWITCHES])
 
 
-def _check_interruptions(run: RunResults) -> list[Finding]:
+def _report_supply_interruptions(run: RunResults) -> list[Finding]:
     """Report customers who lose supply, with the dry tanks or closed links behind the first interruption."""
-    if not run.cut_off.any():
+    if not run.is_customer_cut_off.any():
         return []
     nodes, links = run.network.nodes, run.network.links
-    first_step = int(run.cut_off.any(axis=1).argmax())
-    customers = nodes.select_ids(np.flatnonzero(run.cut_off.any(axis=0)))
+    first_step = int(run.is_customer_cut_off.any(axis=1).argmax())
+    customers = nodes.select_ids(np.flatnonzero(run.is_customer_cut_off.any(axis=0)))
     time = format_clock_time(run.time_s[first_step])
     dry_tanks = run.empty_tanks(first_step)
     if len(dry_tanks):
@@ -98,7 +104,7 @@ def _check_interruptions(run: RunResults) -> list[Finding]:
     return [error("supply-interrupted", customers, links=links.select_ids(blocks_supply), time=time)]
 
 
-def _check_link_states(run: RunResults) -> list[Finding]:
+def _report_link_status_problems(run: RunResults) -> list[Finding]:
     """Report EPANET's warnings about links, and valves whose status contradicts their pressures."""
     findings = []
     for epanet_code, finding_code in (
@@ -108,15 +114,15 @@ def _check_link_states(run: RunResults) -> list[Finding]:
     ):
         steps = np.flatnonzero(run.warning == epanet_code)
         if len(steps):
-            link_ids = _links_behind_warning(run, epanet_code)
+            link_ids = _links_causing_epanet_warning(run, epanet_code)
             findings.append(warning(finding_code, link_ids, time=format_clock_time(run.time_s[steps[0]])))
-    valves = find_inconsistent_valves(run)
+    valves = find_pressure_valves_in_wrong_state(run)
     if len(valves):
         findings.append(warning("valve-contradiction", run.network.links.select_ids(valves)))
     return findings
 
 
-def _links_behind_warning(run: RunResults, epanet_code: int) -> tuple[str, ...]:
+def _links_causing_epanet_warning(run: RunResults, epanet_code: int) -> tuple[str, ...]:
     """Return the IDs of the links that may have caused one of EPANET's warnings, since its code names none."""
     links = run.network.links
     step = int((run.warning == epanet_code).argmax())
@@ -134,10 +140,10 @@ def _links_behind_warning(run: RunResults, epanet_code: int) -> tuple[str, ...]:
     return links.select_ids(np.flatnonzero(is_likely if is_likely.any() else is_possible))
 
 
-def _check_pressures(run: RunResults) -> list[Finding]:
+def _report_negative_or_extreme_pressures(run: RunResults) -> list[Finding]:
     """Report negative and absurdly high pressures. A negative one where nobody draws water is only a note."""
     network = run.network
-    pressure_m = np.where(run.supplied & network.is_surveyed, run.pressure_m, 0)
+    pressure_m = np.where(run.supplied & network.has_real_elevation, run.pressure_m, 0)
     lowest_m = pressure_m.min(axis=0)
     highest_m = pressure_m.max(axis=0)
     lowest_first = np.argsort(lowest_m, kind="stable")

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.common.arrays import Mask
-from remanso._internal.common.findings import Finding, InputError, Severity, attribute_to_file, error, note, warning
+from remanso._internal.common.findings import (
+    Finding,
+    InputError,
+    Severity,
+    attach_file_name_to_findings,
+    error,
+    note,
+    warning,
+)
 from remanso._internal.common.units import LPS
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, NodeKind
@@ -19,27 +27,29 @@ _ROUGHNESS_RANGES = {"H-W": (10, np.inf), "D-W": (0, 60), "C-M": (0, 1)}
 """A roughness outside the range of the model's head loss formula was probably meant for another formula."""
 
 
-def find_structural_faults(network: Network) -> list[Finding]:
+def find_model_faults_without_simulating(network: Network) -> list[Finding]:
     """Return the faults in a model's connectivity, elevations, demand, pipes and controls."""
     return [
-        *_check_connectivity(network),
-        *_check_elevations(network),
-        *_check_demand_and_pipes(network),
-        *_check_controls_on_reservoirs(network),
+        *_report_disconnected_nodes(network),
+        *_report_placeholder_elevations(network),
+        *_report_no_demand_or_implausible_pipes(network),
+        *_warn_of_reservoir_level_controls(network),
     ]
 
 
-def stop_on_errors(findings: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
+def raise_if_findings_have_errors(
+    findings: list[Finding], network: Network, context: list[Finding] | None = None
+) -> None:
     """Raise `InputError` with the errors among the findings, if there are any.
 
     The errors are placed in the model's file, and followed by the findings of `context`, which help to explain them.
     """
     errors = [finding for finding in findings if finding.severity is Severity.ERROR]
     if errors:
-        raise InputError(*attribute_to_file(errors, network.inp.name), *(context or []))
+        raise InputError(*attach_file_name_to_findings(errors, network.inp.name), *(context or []))
 
 
-def _finding_by_demand_share(network: Network, code: str, is_affected: Mask, **values: Any) -> Finding:
+def _error_or_warning_by_demand_share(network: Network, code: str, is_affected: Mask, **values: Any) -> Finding:
     """Return an error if the affected nodes have much of the demand, and a warning if they have little."""
     demand_m3s = network.base_demand_m3s
     affected_m3s = demand_m3s[is_affected].sum()
@@ -50,37 +60,39 @@ def _finding_by_demand_share(network: Network, code: str, is_affected: Mask, **v
     )
 
 
-def _check_connectivity(network: Network) -> list[Finding]:
+def _report_disconnected_nodes(network: Network) -> list[Finding]:
     """Report the nodes that no link joins to the working network, and those that closed links cut off."""
     findings = []
     is_on_island = connectivity.find_island_nodes(network)
     if is_on_island.any():
-        findings.append(_finding_by_demand_share(network, "islands", is_on_island))
+        findings.append(_error_or_warning_by_demand_share(network, "islands", is_on_island))
 
-    is_closed_off = connectivity.find_closed_off_nodes(network)
+    is_closed_off = connectivity.find_nodes_behind_closed_links(network)
     with_demand = is_closed_off & (network.base_demand_m3s > 0)
     if with_demand.any():
         components = connectivity.label_connected_nodes(network, ~network.links.always_closed)
-        blocking_links = connectivity.find_boundary_links(network, np.isin(components, components[with_demand]))
+        blocking_links = connectivity.find_boundary_links_of_node_set(
+            network, np.isin(components, components[with_demand])
+        )
         link_ids = network.links.select_ids(blocking_links)
-        findings.append(_finding_by_demand_share(network, "closed-off", with_demand, links=link_ids))
+        findings.append(_error_or_warning_by_demand_share(network, "closed-off", with_demand, links=link_ids))
     without_demand = is_closed_off & ~with_demand
     if without_demand.any():
         findings.append(note("closed-off-idle", network.nodes.select_ids(without_demand)))
     return findings
 
 
-def _check_elevations(network: Network) -> list[Finding]:
+def _report_placeholder_elevations(network: Network) -> list[Finding]:
     """Report junctions whose elevation is a placeholder, or a model whose junctions all lie at zero."""
     if network.has_placeholder_elevation.any():
-        return [_finding_by_demand_share(network, "placeholder-elevation", network.has_placeholder_elevation)]
+        return [_error_or_warning_by_demand_share(network, "placeholder-elevation", network.has_placeholder_elevation)]
     elevation_m = network.nodes.elevation_m[network.nodes.is_junction]
     if len(elevation_m) > 2 and not elevation_m.any():
         return [warning("no-elevations", network.nodes.select_ids(network.nodes.is_junction))]
     return []
 
 
-def _check_demand_and_pipes(network: Network) -> list[Finding]:
+def _report_no_demand_or_implausible_pipes(network: Network) -> list[Finding]:
     """Report a model with no demand, and pipes with an unlikely diameter or roughness."""
     links = network.links
     findings = []
@@ -99,11 +111,11 @@ def _check_demand_and_pipes(network: Network) -> list[Finding]:
     return findings
 
 
-def _check_controls_on_reservoirs(network: Network) -> list[Finding]:
+def _warn_of_reservoir_level_controls(network: Network) -> list[Finding]:
     """Warn of controls that watch a reservoir's level. EPANET compares levels by volume, and a reservoir has none."""
     inp, nodes = network.inp, network.nodes
     reservoirs = np.flatnonzero(nodes.kind == NodeKind.RESERVOIR).tolist()
-    reservoir_ids = {nodes.raw_id(node) for node in reservoirs}
+    reservoir_ids = {nodes.id_as_in_inp_file(node) for node in reservoirs}
     findings = []
     for line in inp.rows("CONTROLS"):
         # A level control reads: LINK link_id status IF NODE node_id ABOVE|BELOW level

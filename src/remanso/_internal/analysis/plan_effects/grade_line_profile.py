@@ -29,31 +29,33 @@ class GradeLineProfile:
     head_after_m: Floats
 
 
-def trace_grade_line(node: int, baseline: RunResults, proposal: RunResults) -> GradeLineProfile:
+def trace_grade_line_from_source(node: int, baseline: RunResults, proposal: RunResults) -> GradeLineProfile:
     """Return the grade lines to a node without the plan and with it. `node` is numbered as in the proposal."""
     network = proposal.network
     pressure_m = proposal.pressure_m[:, node]
     # Behind a PRV the pressure may be the same all day. Of the steps that tie, take the one with most demand.
     is_lowest = pressure_m <= pressure_m.min() + _SAME_PRESSURE_M
-    step = int(np.where(is_lowest, proposal.total_use_m3s, -1).argmax())
-    nodes, links = _path_from_source(proposal, node, step)
+    step = int(np.where(is_lowest, proposal.total_consumption_m3s, -1).argmax())
+    nodes, links = _main_flow_path_from_source(proposal, node, step)
 
     baseline_index = baseline.network.nodes.index
-    baseline_nodes = np.array([baseline_index.get(network.nodes.raw_id(path_node), -1) for path_node in nodes])
-    baseline_step = baseline.step_at(proposal.time_s[step])
+    baseline_nodes = np.array(
+        [baseline_index.get(network.nodes.id_as_in_inp_file(path_node), -1) for path_node in nodes]
+    )
+    baseline_step = baseline.step_at_time(proposal.time_s[step])
     head_before_m = baseline.head_m(baseline_nodes)[baseline_step]
     return GradeLineProfile(
         nodes=nodes,
         links=links,
         step=step,
         distance_m=np.cumsum([0, *network.links.length_m[links]]),
-        ground_m=np.where(network.is_surveyed[nodes], network.nodes.elevation_m[nodes], np.nan),
+        ground_m=np.where(network.has_real_elevation[nodes], network.nodes.elevation_m[nodes], np.nan),
         head_before_m=np.where(baseline_nodes >= 0, head_before_m, np.nan),
         head_after_m=proposal.head_m(nodes)[step],
     )
 
 
-def _path_from_source(run: RunResults, node: int, step: int) -> tuple[Ints, Ints]:
+def _main_flow_path_from_source(run: RunResults, node: int, step: int) -> tuple[Ints, Ints]:
     """Follow the largest inflow upstream from a node, and return the nodes and links passed, from the source."""
     network = run.network
     start, end = network.links.start, network.links.end

@@ -15,7 +15,7 @@ from remanso._internal.hydraulics.source_tracing import find_nodes_fed_by_valve
 from remanso._internal.hydraulics.water_age import simulate_water_age
 from remanso._internal.network.connectivity import label_pressure_zones
 from remanso._internal.network.model import Network
-from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, apply_plan
+from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, apply_plan_to_network
 
 _NOTABLE_M = 0.5
 """A change of pressure smaller than this is not reported."""
@@ -36,7 +36,7 @@ class WaterAge:
 
 
 @dataclass(frozen=True)
-class OpenFailure:
+class PrvOpenFailure:
     """An open failure gives the highest pressure behind a PRV station: today, while it works, and if it fails open.
 
     The pressures are those of the station's zone. For a station on a loop, the nodes whose pressure its failure
@@ -61,7 +61,7 @@ def summarise_water_age(run: RunResults) -> WaterAge | None:
         return None
     oldest_node = int(np.where(run.has_customers, ages.hours.round(1), -1).argmax())
     oldest_hours = float(ages.hours[oldest_node])
-    mean_use_m3s = run.weight @ run.use_m3s
+    mean_use_m3s = run.step_duration_share @ run.consumption_m3s
     return WaterAge(
         mean_hours=float(np.average(ages.hours, weights=mean_use_m3s)),
         oldest_hours=oldest_hours,
@@ -70,7 +70,7 @@ def summarise_water_age(run: RunResults) -> WaterAge | None:
     )
 
 
-def check_later_days(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[Finding]:
+def warn_of_low_pressure_over_a_week(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[Finding]:
     """Warn of customers whom the plan leaves below their minimum pressure, `floor_m`, in a week's run.
 
     A plan is checked over the model's own period, but tanks and pumps cycle differently on the days that follow.
@@ -79,7 +79,7 @@ def check_later_days(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[
         return []
     # A flow-modulated valve would not repeat the first day's settings.
     timed = {link: programme for link, programme in plan.programmes.items() if not programme.curve}
-    planned = apply_plan(baseline.network, replace(plan, programmes=timed))
+    planned = apply_plan_to_network(baseline.network, replace(plan, programmes=timed))
     planned_lowest_m = lowest_pressure_in_a_week_m(planned.network)
     if planned_lowest_m is None:
         return []
@@ -101,20 +101,20 @@ def check_later_days(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[
 def find_new_dead_ends(network: Network, plan: Plan) -> tuple[str, ...]:
     """Return the IDs of the junctions that the plan's closures turn into dead ends."""
     is_open = ~network.links.always_closed
-    links_before = _count_links_at_nodes(network, is_open)
+    links_before = _count_open_links_at_nodes(network, is_open)
     is_open[list(plan.closures)] = False
-    links_after = _count_links_at_nodes(network, is_open)
+    links_after = _count_open_links_at_nodes(network, is_open)
     return network.nodes.select_ids(network.nodes.is_junction & (links_before > 1) & (links_after == 1))
 
 
-def _count_links_at_nodes(network: Network, is_open: Mask) -> Ints:
+def _count_open_links_at_nodes(network: Network, is_open: Mask) -> Ints:
     ends = np.append(network.links.start[is_open], network.links.end[is_open])
     return np.bincount(ends, minlength=len(network.nodes))
 
 
-def simulate_open_failure(
+def simulate_prv_failing_open(
     baseline: RunResults, plan: Plan, planned: PlannedNetwork, run: RunResults, site_index: int
-) -> OpenFailure:
+) -> PrvOpenFailure:
     """Simulate the plan with one new PRV station wide open and every other at work.
 
     Args:
@@ -129,7 +129,7 @@ def simulate_open_failure(
     valve = planned.valves[site_index]
     other_programmes = {other: programme for other, programme in plan.programmes.items() if other != link}
     failed_plan = replace(plan, settings_m={**plan.settings_m, link: WIDE_OPEN_M}, programmes=other_programmes)
-    failed_run = simulate(apply_plan(network, failed_plan).network)
+    failed_run = simulate(apply_plan_to_network(network, failed_plan).network)
 
     is_affected = find_nodes_fed_by_valve(run, valve)
     zones = label_pressure_zones(planned.network)
@@ -137,7 +137,7 @@ def simulate_open_failure(
         rises = failed_run.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
         outlet_zone = zones[planned.network.links.end[valve]]
         is_affected |= rises & (zones == outlet_zone)
-    baseline_nodes = np.flatnonzero(is_affected[planned.node_positions] & network.is_surveyed)
+    baseline_nodes = np.flatnonzero(is_affected[planned.node_positions] & network.has_real_elevation)
     planned_nodes = np.array(planned.node_positions)[baseline_nodes]
 
     failed_m = None
@@ -146,7 +146,7 @@ def simulate_open_failure(
         highest_m = failed_run.pressure_m[:, planned_nodes].max(axis=0)
         failed_m = float(highest_m.max())
         worst_node_id = network.nodes.ids[baseline_nodes[highest_m.round(2).argmax()]]
-    return OpenFailure(
+    return PrvOpenFailure(
         valve=planned.network.links.ids[valve],
         today_m=float(baseline.pressure_m[:, baseline_nodes].max(initial=0)),
         working_m=float(run.pressure_m[:, planned_nodes].max(initial=0)),

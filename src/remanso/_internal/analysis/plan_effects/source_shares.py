@@ -12,7 +12,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import RunResults, supply_shares
+from remanso._internal.hydraulics.run_results import RunResults, supply_share_by_source
 from remanso._internal.network.model import NodeKind
 
 _NOTABLE_SHARE = 0.02
@@ -35,40 +35,44 @@ class SourceShare:
     proposal_percent: float
 
 
-def compare_source_shares(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> tuple[SourceShare, ...]:
+def source_shares_before_and_after_plan(
+    baseline: RunResults, proposal: RunResults, node_of: list[int]
+) -> tuple[SourceShare, ...]:
     """Return each source's daily volume and share of the supply, without the plan and with it."""
     nodes = baseline.network.nodes
-    before = _supplied_m3_per_day(baseline, nodes.sources)
-    after = _supplied_m3_per_day(proposal, np.array(node_of)[nodes.sources])
-    rows = np.array([before, after, 100 * supply_shares(before), 100 * supply_shares(after)]).T.tolist()
+    before = _source_outflows_m3_per_day(baseline, nodes.sources)
+    after = _source_outflows_m3_per_day(proposal, np.array(node_of)[nodes.sources])
+    rows = np.array(
+        [before, after, 100 * supply_share_by_source(before), 100 * supply_share_by_source(after)]
+    ).T.tolist()
     source_ids = nodes.select_ids(nodes.sources)
     return tuple(SourceShare(source_id, *row) for source_id, row in zip(source_ids, rows, strict=True))
 
 
-def _supplied_m3_per_day(run: RunResults, sources: Ints) -> Floats:
+def _source_outflows_m3_per_day(run: RunResults, sources: Ints) -> Floats:
     """Return the net volume that each of these sources gives the network in a day."""
-    return -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
+    return -(run.step_duration_share @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
 
 
-def check_overdrawn_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
+def warn_of_sources_supplying_more(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
     """Warn of sources that must supply more with the plan. EPANET's reservoirs never run short, but real ones do."""
     if NodeKind.RESERVOIR not in baseline.network.nodes.kind:
         return []
-    notable_m3_per_day = _NOTABLE_SHARE * (baseline.use_m3_per_day + baseline.leakage_m3_per_day)
+    notable_m3_per_day = _NOTABLE_SHARE * (baseline.consumption_m3_per_day + baseline.leakage_m3_per_day)
     findings = []
-    for source in compare_source_shares(baseline, proposal, node_of):
+    for source in source_shares_before_and_after_plan(baseline, proposal, node_of):
         before, after = source.today_m3_per_day, source.proposal_m3_per_day
         if after - before > notable_m3_per_day:
             findings.append(warning("source-works-harder", [source.id], before=before, after=after))
     return findings
 
 
-def check_idled_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
+def warn_of_sources_idled_by_plan(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
     """Warn of tanks and reservoirs that are in use today, and whose water stands still with the plan."""
     nodes = baseline.network.nodes
-    before_m3s = baseline.weight @ np.abs(baseline.outflow_m3s)
-    after_m3s = proposal.weight @ np.abs(proposal.outflow_m3s)
-    is_in_use = before_m3s * SECONDS_PER_DAY > _NOTABLE_SHARE * baseline.use_m3_per_day
+    before_m3s = baseline.step_duration_share @ np.abs(baseline.outflow_m3s)
+    after_m3s = proposal.step_duration_share @ np.abs(proposal.outflow_m3s)
+    is_in_use = before_m3s * SECONDS_PER_DAY > _NOTABLE_SHARE * baseline.consumption_m3_per_day
     is_idled = ~nodes.is_junction & is_in_use & (after_m3s[node_of] < _IDLE_SHARE * before_m3s)
     if not is_idled.any():
         return []

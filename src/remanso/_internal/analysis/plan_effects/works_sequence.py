@@ -51,14 +51,14 @@ class WorksStep:
     """False if EPANET could not solve the state that the step leaves."""
 
 
-class _Task(NamedTuple):
+class _WorksTask(NamedTuple):
     """A task is an action on a link that has yet to be given its place in the order."""
 
     action: str
     link: int
 
 
-def sequence_works(
+def order_construction_works(
     baseline: RunResults,
     plan: Plan,
     planned: PlannedNetwork,
@@ -83,19 +83,19 @@ def sequence_works(
     peak_step = baseline.peak_step
     final = plan.with_settings_at_time(int(baseline.time_s[peak_step]), network.times.clock_start_s)
     sites = {site.link: site for site in plan.sites}
-    fittings = [_Task("meter", link) for link in sorted(plan.metered)]
-    fittings += [_Task("gate", link) for link in sorted(plan.closures) if not has_gate[link]]
-    waiting = [_Task("install", link) for link in sites]
-    waiting += _close_and_set_tasks(baseline, final, planned)
+    fittings = [_WorksTask("meter", link) for link in sorted(plan.links_needing_meters)]
+    fittings += [_WorksTask("gate", link) for link in sorted(plan.closures) if not has_gate[link]]
+    waiting = [_WorksTask("install", link) for link in sites]
+    waiting += _valve_closure_and_prv_setting_tasks(baseline, final, planned)
     if not fittings and not waiting:
         return ()
 
-    def state_after(state: Plan, task: _Task) -> Plan:
+    def state_after(state: Plan, task: _WorksTask) -> Plan:
         if task.action == "install":
-            return state.with_changes(add={sites[task.link]: WIDE_OPEN_M})
+            return state.with_prvs_and_closures_changed(add={sites[task.link]: WIDE_OPEN_M})
         if task.action == "close":
-            return state.with_changes(close=[task.link])
-        return state.with_settings({**state.settings_m, task.link: final.settings_m[task.link]})
+            return state.with_prvs_and_closures_changed(close=[task.link])
+        return state.with_fixed_prv_settings({**state.settings_m, task.link: final.settings_m[task.link]})
 
     with SnapshotSolver(baseline, dict(zip(sites, open_kv_m3h_bar, strict=True))) as solver:
 
@@ -105,7 +105,7 @@ def sequence_works(
                 return np.full(len(floor_m), _UNSOLVED_M)
             return solved.pressure_m[0, : len(floor_m)]
 
-        steps = [_digging_step(baseline, solver, floor_m, task) for task in fittings]
+        steps = [_pipe_cutting_step_with_outage(baseline, solver, floor_m, task) for task in fittings]
         state = Plan()
         before_m = peak_pressures_m(state)
         # With tanks, one instant of the finished plan need not meet what its whole run does.
@@ -113,7 +113,7 @@ def sequence_works(
         while waiting:
             pressures_m = {}
             shortfalls_m = {}
-            for task in _ready_tasks(waiting)[:_MAX_TASKS_TRIED]:
+            for task in _works_with_prerequisites_done(waiting)[:_MAX_TASKS_TRIED]:
                 pressures_m[task] = peak_pressures_m(state_after(state, task))
                 shortfalls_m[task] = float((required_m - pressures_m[task]).max())
                 if shortfalls_m[task] <= _TOLERANCE_M:
@@ -121,23 +121,23 @@ def sequence_works(
             chosen = min(shortfalls_m, key=shortfalls_m.__getitem__)
 
             if chosen.action == "install":
-                step = _digging_step(baseline, solver, floor_m, chosen)
+                step = _pipe_cutting_step_with_outage(baseline, solver, floor_m, chosen)
             else:
                 setting_m = final.settings_m[chosen.link] if chosen.action == "set" else None
                 step = WorksStep(chosen.action, network.links.ids[chosen.link], setting_m)
-            steps.append(_with_pressure_check(step, baseline, before_m, pressures_m[chosen], required_m))
+            steps.append(_works_step_with_pressure_to_watch(step, baseline, before_m, pressures_m[chosen], required_m))
             state = state_after(state, chosen)
             before_m = pressures_m[chosen]
             waiting.remove(chosen)
     return tuple(steps)
 
 
-def _ready_tasks(waiting: list[_Task]) -> list[_Task]:
+def _works_with_prerequisites_done(waiting: list[_WorksTask]) -> list[_WorksTask]:
     """Return the tasks that could be done now. A PRV cannot be set before it is installed."""
-    return [task for task in waiting if task.action != "set" or _Task("install", task.link) not in waiting]
+    return [task for task in waiting if task.action != "set" or _WorksTask("install", task.link) not in waiting]
 
 
-def _with_pressure_check(
+def _works_step_with_pressure_to_watch(
     step: WorksStep, baseline: RunResults, before_m: Floats, after_m: Floats, required_m: Floats
 ) -> WorksStep:
     """Add to a step the customer whose pressure to watch, and the shortfall that the step leaves."""
@@ -153,16 +153,18 @@ def _with_pressure_check(
     return replace(step, shortfall_m=shortfall_m * is_short)
 
 
-def _digging_step(baseline: RunResults, solver: SnapshotSolver, floor_m: Floats, task: _Task) -> WorksStep:
+def _pipe_cutting_step_with_outage(
+    baseline: RunResults, solver: SnapshotSolver, floor_m: Floats, task: _WorksTask
+) -> WorksStep:
     """Return the step for a task that cuts a pipe, with the customers who lose water or pressure meanwhile."""
     links = baseline.network.links
-    walks = connectivity.ReachabilitySearch.from_sources(baseline.network)
+    walks = connectivity.ReachabilitySearch.from_tanks_and_reservoirs(baseline.network)
     is_dry = baseline.has_customers & walks.find_reachable() & ~walks.find_reachable([task.link], [task.link])
-    dry_m3s = float(baseline.weight @ baseline.use_m3s @ is_dry)
+    dry_m3s = float(baseline.step_duration_share @ baseline.consumption_m3s @ is_dry)
     step = WorksStep(task.action, links.ids[task.link], dry_junctions=int(is_dry.sum()), dry_lps=dry_m3s / LPS)
 
     peak_and_night = [LoadCase(baseline.peak_step), LoadCase(baseline.night_step)]
-    solved = _solve_with_link_cut(solver, links, task.link, peak_and_night)
+    solved = _solve_with_link_out_of_service(solver, links, task.link, peak_and_night)
     if solved is None:
         return step
     is_low = (solved.pressure_m < floor_m - _TOLERANCE_M) & baseline.has_customers & ~is_dry
@@ -170,7 +172,9 @@ def _digging_step(baseline: RunResults, solver: SnapshotSolver, floor_m: Floats,
     return replace(step, low_junctions_at_peak=low_at_peak, low_junctions_at_night=low_at_night)
 
 
-def _solve_with_link_cut(solver: SnapshotSolver, links: Links, link: int, loads: list[LoadCase]) -> Snapshots | None:
+def _solve_with_link_out_of_service(
+    solver: SnapshotSolver, links: Links, link: int, loads: list[LoadCase]
+) -> Snapshots | None:
     """Solve today's network with one link out of service. Return None if it cannot be shut, or EPANET fails."""
     if links.is_closable[link]:
         return solver.solve(Plan(closures=frozenset([link])), loads)
@@ -183,7 +187,7 @@ def _solve_with_link_cut(solver: SnapshotSolver, links: Links, link: int, loads:
     return solved
 
 
-def _close_and_set_tasks(baseline: RunResults, plan: Plan, planned: PlannedNetwork) -> list[_Task]:
+def _valve_closure_and_prv_setting_tasks(baseline: RunResults, plan: Plan, planned: PlannedNetwork) -> list[_WorksTask]:
     """List the tasks zone by zone from the lowest head: close a zone's boundary valves, then set its PRV.
 
     Closures that border no PRV's zone come first.
@@ -194,7 +198,7 @@ def _close_and_set_tasks(baseline: RunResults, plan: Plan, planned: PlannedNetwo
     outlet_head_m = {}
     outlet_zone = {}
     for prv, setting_m in plan.settings_m.items():
-        outlet = int(planned.network.links.end[planned.find_prv(plan, prv)])
+        outlet = int(planned.network.links.end[planned.find_prv_for_original_link(plan, prv)])
         outlet_head_m[prv] = setting_m + planned.network.nodes.elevation_m[outlet]
         outlet_zone[prv] = planned_zones[outlet]
 
@@ -203,7 +207,7 @@ def _close_and_set_tasks(baseline: RunResults, plan: Plan, planned: PlannedNetwo
     for prv in sorted(outlet_head_m, key=outlet_head_m.__getitem__):
         zone = outlet_zone[prv]
         boundary = [link for link in still_open if zone in (zones[links.start[link]], zones[links.end[link]])]
-        zone_tasks += [_Task("close", link) for link in boundary]
-        zone_tasks.append(_Task("set", prv))
+        zone_tasks += [_WorksTask("close", link) for link in boundary]
+        zone_tasks.append(_WorksTask("set", prv))
         still_open = [link for link in still_open if link not in boundary]
-    return [_Task("close", link) for link in still_open] + zone_tasks
+    return [_WorksTask("close", link) for link in still_open] + zone_tasks

@@ -62,7 +62,7 @@ class DesignScenario:
 
 
 @dataclass(frozen=True)
-class FireService:
+class HydrantPerformance:
     """A fire service tells what one hydrant gives in a fire."""
 
     complies: bool
@@ -80,8 +80,8 @@ class HydrantCheck:
     is_design_year: bool
     other_fires: tuple[str, ...]
     """The nodes where other fires burn at the same time."""
-    before: FireService
-    after: FireService
+    before: HydrantPerformance
+    after: HydrantPerformance
 
 
 def check_design_scenarios(
@@ -103,7 +103,7 @@ def check_design_scenarios(
         cores: The most threads to use.
     """
     baseline = before.run
-    model_multiplier = field_parsing.read_numeric_option(baseline.network.inp, 1.0, "DEMAND", "MULT")
+    model_multiplier = field_parsing.read_numeric_inp_option(baseline.network.inp, 1.0, "DEMAND", "MULT")
 
     def scenario(
         name: str, horizon: PlanningHorizon, load: LoadCase, without_plan: ScenarioService, with_plan: ScenarioService
@@ -117,18 +117,20 @@ def check_design_scenarios(
     all_hydrants = []
     rated_count = _CHOSEN_SITES_RATED if load_cases.are_sites_chosen else _HYDRANTS_RATED
     for horizon in load_cases.horizons:
-        hydrants = _check_hydrants(horizon, before, after, after_with_valve_losses, rated_count, cores)
+        hydrants = _compare_hydrants_before_and_after_plan(
+            horizon, before, after, after_with_valve_losses, rated_count, cores
+        )
         all_hydrants += hydrants
 
-        peak_before = _check_service(before, horizon.peak, limits, is_peak=True)
-        peak_after = _check_service(after, horizon.peak, limits, is_peak=True)
+        peak_before = _check_load_case_pressure_and_velocity(before, horizon.peak, limits, is_peak=True)
+        peak_after = _check_load_case_pressure_and_velocity(after, horizon.peak, limits, is_peak=True)
         scenarios.append(scenario("peak", horizon, horizon.peak, peak_before, peak_after))
         if hydrants:
-            fire_before = _summarise_fires({hydrant.node: hydrant.before for hydrant in hydrants})
-            fire_after = _summarise_fires({hydrant.node: hydrant.after for hydrant in hydrants})
+            fire_before = _summarise_fire_scenario({hydrant.node: hydrant.before for hydrant in hydrants})
+            fire_after = _summarise_fire_scenario({hydrant.node: hydrant.after for hydrant in hydrants})
             scenarios.append(scenario("fire", horizon, horizon.peak, fire_before, fire_after))
-        night_before = _check_service(before, horizon.night, limits, is_peak=False)
-        night_after = _check_service(after, horizon.night, limits, is_peak=False)
+        night_before = _check_load_case_pressure_and_velocity(before, horizon.night, limits, is_peak=False)
+        night_after = _check_load_case_pressure_and_velocity(after, horizon.night, limits, is_peak=False)
         scenarios.append(scenario("night", horizon, horizon.night, night_before, night_after))
     return tuple(scenarios), tuple(all_hydrants)
 
@@ -138,26 +140,28 @@ def find_newly_failing_fire_sites(
 ) -> tuple[str, ...]:
     """Return the IDs of the unchosen fire sites that withstand a fire today but not with the plan, worst first."""
     after.map_in_threads(after.fire_pressures, load_cases.unchosen_fires, cores)  # This fills the solver's cache.
-    failing = [fire for fire in load_cases.unchosen_fires if not after.withstands(fire)]
-    failing = _sort_worst_first(failing, after)
-    is_withstood_today = before.map_in_threads(before.withstands, failing, cores)
+    failing = [fire for fire in load_cases.unchosen_fires if not after.withstands_fire(fire)]
+    failing = _sort_fires_worst_first(failing, after)
+    is_withstood_today = before.map_in_threads(before.withstands_fire, failing, cores)
     newly_failing = compress(failing, is_withstood_today)
     return before.run.network.nodes.select_ids([fire.hydrant or 0 for fire in newly_failing])
 
 
-def _sort_worst_first(fires: Iterable[LoadCase], solver: FireFlowSolver) -> list[LoadCase]:
+def _sort_fires_worst_first(fires: Iterable[LoadCase], solver: FireFlowSolver) -> list[LoadCase]:
     """Sort the fires by the pressure that they leave to spare, from the least."""
     return sorted(fires, key=lambda fire: round(solver.fire_pressures(fire).spare_m, 2))
 
 
-def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool) -> ScenarioService:
+def _check_load_case_pressure_and_velocity(
+    solver: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool
+) -> ScenarioService:
     """Check pressures and velocities against their limits in a load case that has no fire."""
     solved = solver.solve(load)
     if solved is None:
         return ScenarioService(complies=False)
     run = solver.run
     nodes, links = run.network.nodes, run.network.links
-    is_counted = solver.is_checked & run.supplied[solver.renumber(load).step]
+    is_counted = solver.is_checked & run.supplied[solver.renumber_baseline_load_case(load).step]
     is_served = is_counted & run.has_customers
     if not is_served.any():
         is_served = is_counted
@@ -165,9 +169,13 @@ def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_pe
     counted_pressure_m = np.where(is_counted, solved.pressure_m[0], -np.inf)
     velocity_ms = np.abs(solved.flow_m3s[0]) / links.area_m2
 
-    low_nodes = nodes.select_ids(_indices_above(-served_pressure_m, PRESSURE_TOLERANCE_M - limits.min_pressure_m))
-    high_nodes = nodes.select_ids(_indices_above(counted_pressure_m, limits.max_pressure_m + PRESSURE_TOLERANCE_M))
-    fast_pipes = links.select_ids(_indices_above(velocity_ms, limits.max_velocity_ms))
+    low_nodes = nodes.select_ids(
+        _indices_above_limit_highest_first(-served_pressure_m, PRESSURE_TOLERANCE_M - limits.min_pressure_m)
+    )
+    high_nodes = nodes.select_ids(
+        _indices_above_limit_highest_first(counted_pressure_m, limits.max_pressure_m + PRESSURE_TOLERANCE_M)
+    )
+    fast_pipes = links.select_ids(_indices_above_limit_highest_first(velocity_ms, limits.max_velocity_ms))
     above_limit = fast_pipes if is_peak else high_nodes
     return ScenarioService(
         complies=not low_nodes and not above_limit,
@@ -181,13 +189,13 @@ def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_pe
     )
 
 
-def _indices_above(values: Floats, limit: float) -> list[int]:
+def _indices_above_limit_highest_first(values: Floats, limit: float) -> list[int]:
     """Return the indices of the values above the limit, from the highest."""
     highest_first = np.argsort(-values.round(3), kind="stable")
     return [int(index) for index in highest_first if values[index] > limit]
 
 
-def _check_hydrants(
+def _compare_hydrants_before_and_after_plan(
     horizon: PlanningHorizon,
     before: FireFlowSolver,
     after: FireFlowSolver,
@@ -199,35 +207,37 @@ def _check_hydrants(
     nodes = before.run.network.nodes
     for solver in (before, after):
         solver.map_in_threads(solver.fire_pressures, horizon.fires, cores)  # This fills the solver's cache.
-    worst_first = _sort_worst_first(horizon.fires, after)
+    worst_first = _sort_fires_worst_first(horizon.fires, after)
     rated = worst_first[:rated_count]
-    available_before_lps = _available_flows_lps(before, rated, cores)
-    available_after_lps = _available_flows_lps(after_with_valve_losses, rated, cores)
+    available_before_lps = _available_fire_flows_lps(before, rated, cores)
+    available_after_lps = _available_fire_flows_lps(after_with_valve_losses, rated, cores)
     return [
         HydrantCheck(
             node=nodes.ids[fire.hydrant or 0],
             is_design_year=horizon.is_design_year,
             other_fires=nodes.select_ids(fire.also),
-            before=_fire_service(before, fire, available_before_lps.get(fire)),
-            after=_fire_service(after, fire, available_after_lps.get(fire)),
+            before=_hydrant_performance_in_fire(before, fire, available_before_lps.get(fire)),
+            after=_hydrant_performance_in_fire(after, fire, available_after_lps.get(fire)),
         )
         for fire in worst_first
     ]
 
 
-def _available_flows_lps(solver: FireFlowSolver, fires: list[LoadCase], cores: int) -> dict[LoadCase, float]:
-    flows_m3s = solver.map_in_threads(solver.available_m3s, fires, cores)
+def _available_fire_flows_lps(solver: FireFlowSolver, fires: list[LoadCase], cores: int) -> dict[LoadCase, float]:
+    flows_m3s = solver.map_in_threads(solver.available_fire_flow_m3s, fires, cores)
     return {fire: flow_m3s / LPS for fire, flow_m3s in zip(fires, flows_m3s, strict=True)}
 
 
-def _fire_service(solver: FireFlowSolver, fire: LoadCase, available_lps: float | None) -> FireService:
+def _hydrant_performance_in_fire(
+    solver: FireFlowSolver, fire: LoadCase, available_lps: float | None
+) -> HydrantPerformance:
     """Return whether the network withstands this fire, with the hydrant's pressure and available flow."""
     hydrant_m = solver.fire_pressures(fire).hydrant_m
     pressure_m = None if np.isnan(hydrant_m) else hydrant_m
-    return FireService(solver.withstands(fire), pressure_m, available_lps)
+    return HydrantPerformance(solver.withstands_fire(fire), pressure_m, available_lps)
 
 
-def _summarise_fires(services: dict[str, FireService]) -> ScenarioService:
+def _summarise_fire_scenario(services: dict[str, HydrantPerformance]) -> ScenarioService:
     """Sum up the fires at all the hydrants, which are given by ID, as the service of one scenario."""
     worst_first = sorted(services, key=lambda node: round(services[node].pressure_m or _UNSOLVED_M, 2))
     worst_node = worst_first[0]

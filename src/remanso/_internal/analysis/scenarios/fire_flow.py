@@ -77,13 +77,15 @@ class FireFlowSolver:
         self.fire_pressure_m = fire_pressure_m
         self.solved_m: dict[LoadCase, Floats] = {}
         """The pressures in the fires solved so far, while there is room for them."""
-        self.is_checked = np.isin(np.arange(len(run.network.nodes)), node_of) & run.network.is_surveyed
+        self.is_checked = np.isin(np.arange(len(run.network.nodes)), node_of) & run.network.has_real_elevation
         """Marks the nodes whose pressure counts: the baseline's surveyed junctions, and none that a plan adds."""
         self.pressures_without_fire_m = cache(self._pressures_without_fire_m)
-        self.fire_pressures = cache(self._fire_pressures)
+        self.fire_pressures = cache(self._solve_hydrant_and_spare_pressure)
 
     @classmethod
-    def for_baseline(cls, baseline: RunResults, fire_pressure_m: float, solved_m: Mapping[LoadCase, Floats]) -> Self:
+    def for_baseline_network(
+        cls, baseline: RunResults, fire_pressure_m: float, solved_m: Mapping[LoadCase, Floats]
+    ) -> Self:
         """Open a solver on the network without a plan. `solved_m` holds the pressures of fires already solved."""
         solver = cls(baseline, baseline, list(range(len(baseline.network.nodes))), fire_pressure_m)
         solver.solved_m.update(solved_m)
@@ -95,11 +97,11 @@ class FireFlowSolver:
     def __exit__(self, *_: object) -> None:
         self.solver.close()
 
-    def renumber(self, load: LoadCase) -> LoadCase:
+    def renumber_baseline_load_case(self, load: LoadCase) -> LoadCase:
         """Return a load case of the baseline with the step and nodes that it has in this solver's run."""
         return replace(
             load,
-            step=self.run.step_at(self._baseline.time_s[load.step]),
+            step=self.run.step_at_time(self._baseline.time_s[load.step]),
             hydrant=None if load.hydrant is None else self._node_of[load.hydrant],
             also=tuple(self._node_of[node] for node in load.also),
         )
@@ -107,7 +109,7 @@ class FireFlowSolver:
     def solve(self, load: LoadCase) -> Snapshots | None:
         """Solve one load case, or return None if EPANET cannot."""
         solver: SnapshotSolver = getattr(self._thread_state, "solver", self.solver)
-        return solver.solve(Plan(), [self.renumber(load)])
+        return solver.solve(Plan(), [self.renumber_baseline_load_case(load)])
 
     def map_in_threads(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], cores: int) -> list[_Result]:
         """Return the result of `work` for each task, using threads with a solver each if there is enough to do.
@@ -135,10 +137,10 @@ class FireFlowSolver:
         solved = self.solve(load)
         if solved is None:
             return np.zeros(len(self.is_checked))
-        is_supplied = self.run.supplied[self.renumber(load).step]
+        is_supplied = self.run.supplied[self.renumber_baseline_load_case(load).step]
         return np.where(self.is_checked & is_supplied, solved.pressure_m[0], 0.0)
 
-    def _fire_pressures(self, load: LoadCase) -> FirePressures:
+    def _solve_hydrant_and_spare_pressure(self, load: LoadCase) -> FirePressures:
         """Solve a fire, and return the hydrant's pressure and the least that is to spare anywhere."""
         pressure_m = self.solved_m.get(load)
         if pressure_m is None:
@@ -150,19 +152,19 @@ class FireFlowSolver:
             if load.also_m3s is None and has_room:
                 self.solved_m[load] = pressure_m
         is_at_risk = self.pressures_without_fire_m(load.step, load.demand_factor) > AT_RISK_ABOVE_M
-        hydrant_m = float(pressure_m[self.renumber(load).hydrant])
+        hydrant_m = float(pressure_m[self.renumber_baseline_load_case(load).hydrant])
         lowest_m = float(pressure_m[is_at_risk].min(initial=np.inf))
         return FirePressures(hydrant_m, min(hydrant_m - self.fire_pressure_m, lowest_m))
 
-    def withstands(self, fire: LoadCase) -> bool:
+    def withstands_fire(self, fire: LoadCase) -> bool:
         """Return whether the hydrant keeps the fire pressure, with no junction falling below zero."""
         return self.fire_pressures(fire).spare_m > -PRESSURE_TOLERANCE_M
 
-    def available_m3s(self, fire: LoadCase) -> float:
+    def available_fire_flow_m3s(self, fire: LoadCase) -> float:
         """Return the hydrant's available fire flow, which leaves no pressure to spare. Other fires keep their flow."""
         # A PRV may hold a hydrant just under the fire pressure, whatever it draws.
         allowance_m = 0.0
-        if self.withstands(fire):
+        if self.withstands_fire(fire):
             allowance_m = max(_LEAST_SPARE_M - self.fire_pressures(fire).spare_m, 0)
 
         def spare_m(flow_m3s: float) -> float:

@@ -22,7 +22,7 @@ _UNREACHABLE_M = 1e9
 _TYPICAL_HAZEN_WILLIAMS_C = 130.0
 
 
-def _pipe_distances(network: Network, targets: Ints | list[int]) -> Callable[[int], Floats]:
+def _make_distance_along_pipes_function(network: Network, targets: Ints | list[int]) -> Callable[[int], Floats]:
     """Return a function that gives the metres of pipe from a node to each target, or a huge value if cut off."""
     links = network.links
     graph = adjacency_matrix(len(network.nodes), links.start, links.end, links.length_m + 0.01)
@@ -46,7 +46,7 @@ def place_simultaneous_fires(
     can_feed_fire = cache(can_feed_fire)
     if count < 1 or not any(map(can_feed_fire, nodes)):
         return {}
-    distances_m = _pipe_distances(network, nodes)
+    distances_m = _make_distance_along_pipes_function(network, nodes)
     other_fires = {}
     for node in nodes:
         chosen = []
@@ -71,9 +71,9 @@ def rank_fire_sites_by_area(baseline: RunResults, safety: SafetyLimits) -> list[
     sites = _possible_hydrant_sites(baseline, safety, is_open)
     if not len(sites):
         return []
-    loss_m = _easiest_path_loss_m(baseline.network, is_open, safety.fire_m3s)
+    loss_m = _least_path_head_loss_from_source_m(baseline.network, is_open, safety.fire_m3s)
     residual_m = (baseline.pressure_m[step] - loss_m)[sites].round(2)
-    area_of_site = _split_into_areas(baseline.network, sites, first_centre=int(residual_m.argmin()))
+    area_of_site = _cluster_fire_sites_into_areas(baseline.network, sites, first_centre=int(residual_m.argmin()))
 
     weakest_first = np.argsort(residual_m, kind="stable")
     sorted_sites = sites[weakest_first]
@@ -81,7 +81,7 @@ def rank_fire_sites_by_area(baseline: RunResults, safety: SafetyLimits) -> list[
     return [sorted_sites[sorted_areas == area].tolist() for area in np.unique(area_of_site)]
 
 
-def pick_evenly(nodes: list[int], count: int) -> list[int]:
+def pick_evenly_spaced_nodes(nodes: list[int], count: int) -> list[int]:
     """Return at most `count` of the nodes, evenly spaced from the first to the last."""
     if not nodes:
         return []
@@ -98,13 +98,13 @@ def _possible_hydrant_sites(baseline: RunResults, safety: SafetyLimits, is_open:
     is_on_wide_pipe = np.zeros(len(nodes), dtype=bool)
     is_on_wide_pipe[np.append(links.start[is_wide_pipe], links.end[is_wide_pipe])] = True
     # Pump stations and tank outlets have wide pipes and no houses.
-    is_beside_customers = np.isin(np.arange(len(nodes)), _neighbours_by_pipe(network, baseline.has_customers))
+    is_beside_customers = np.isin(np.arange(len(nodes)), _nodes_one_pipe_away(network, baseline.has_customers))
     is_near_houses = baseline.has_customers | is_beside_customers
     has_pressure = baseline.supplied[step] & (baseline.pressure_m[step] > safety.fire_pressure_m)
-    return np.flatnonzero(network.is_surveyed & has_pressure & is_near_houses & is_on_wide_pipe)
+    return np.flatnonzero(network.has_real_elevation & has_pressure & is_near_houses & is_on_wide_pipe)
 
 
-def _neighbours_by_pipe(network: Network, is_marked: Mask) -> Ints:
+def _nodes_one_pipe_away(network: Network, is_marked: Mask) -> Ints:
     """Return the nodes that one pipe joins to a marked node."""
     links = network.links
     starts_at_marked = is_marked[links.start] & links.is_pipe
@@ -112,7 +112,7 @@ def _neighbours_by_pipe(network: Network, is_marked: Mask) -> Ints:
     return np.append(links.end[starts_at_marked], links.start[ends_at_marked])
 
 
-def _easiest_path_loss_m(network: Network, is_open: Mask, flow_m3s: float) -> Floats:
+def _least_path_head_loss_from_source_m(network: Network, is_open: Mask, flow_m3s: float) -> Floats:
     """Estimate the head that this flow would lose on the best single path from a tank or reservoir to each node."""
     nodes, links = network.nodes, network.links
     roughness = np.full(len(links), _TYPICAL_HAZEN_WILLIAMS_C)
@@ -124,13 +124,13 @@ def _easiest_path_loss_m(network: Network, is_open: Mask, flow_m3s: float) -> Fl
     return loss_m
 
 
-def _split_into_areas(network: Network, sites: Ints, first_centre: int) -> Ints:
+def _cluster_fire_sites_into_areas(network: Network, sites: Ints, first_centre: int) -> Ints:
     """Return the number of each site's area, which is that of the nearest centre by pipe length and height.
 
     `first_centre` is a position in `sites`. Each further centre is the site that is farthest from those before it.
     """
     elevation_m = network.nodes.elevation_m[sites]
-    distances_m = _pipe_distances(network, sites)
+    distances_m = _make_distance_along_pipes_function(network, sites)
     area_of_site = np.zeros(len(sites), dtype=int)
     to_nearest_centre_m = np.full(len(sites), np.inf)
     centre = first_centre

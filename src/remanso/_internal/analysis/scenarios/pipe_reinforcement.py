@@ -83,10 +83,10 @@ class _PipeSizer:
         """For each enlarged pipe, the kind of load that first needed it."""
         self._solutions_left = max(_MAX_SOLVED_LINKS // len(self._network.links), _MIN_SOLUTIONS)
 
-    def required_m(self, load: LoadCase) -> Floats:
+    def required_pressure_m(self, load: LoadCase) -> Floats:
         """Return the pressure that each node needs in a load case, or minus infinity where it needs none."""
         solver = self._solver
-        renumbered = solver.renumber(load)
+        renumbered = solver.renumber_baseline_load_case(load)
         if renumbered.hydrant is None:
             is_served = solver.is_checked & solver.run.has_customers & solver.run.supplied[renumbered.step]
             return np.where(is_served, self._min_pressure_m, -np.inf)
@@ -95,7 +95,7 @@ class _PipeSizer:
         required_m[renumbered.hydrant] = solver.fire_pressure_m
         return required_m
 
-    def shortfall_m(self, load: LoadCase, required_m: Floats) -> Floats:
+    def pressure_shortfall_m(self, load: LoadCase, required_m: Floats) -> Floats:
         """Solve a load case with the present diameters, and return the pressure that each node lacks."""
         self._solutions_left -= 1
         solved = self._solver.solve(load)
@@ -107,21 +107,21 @@ class _PipeSizer:
         """Mark, for each load case, the nodes that stay short even when every pipe is amply widened."""
         pipes = np.flatnonzero(self._network.links.is_pipe).tolist()
         self._solver.solver.resize_pipes({pipe: _AMPLE_WIDENING * self.diameter_m[pipe] for pipe in pipes})
-        unservable = {load: self.shortfall_m(load, required_m[load] + _HEADROOM_M) > 0 for load in required_m}
+        unservable = {load: self.pressure_shortfall_m(load, required_m[load] + _HEADROOM_M) > 0 for load in required_m}
         self._solver.solver.resize_pipes({pipe: self.diameter_m[pipe] for pipe in pipes})
         return unservable
 
-    def reinforce_for(self, load: LoadCase, required_m: Floats) -> None:
+    def enlarge_pipes_for_load_case(self, load: LoadCase, required_m: Floats) -> None:
         """Enlarge pipes until the load case is met, then shrink each as far as it stays met, from the dearest."""
         initial_m = self.diameter_m.copy()
         for _ in range(_MAX_ROUNDS):
             if self._solutions_left < 0 or not self._enlarge_best_pipes(load, required_m):
                 break
         enlarged = np.flatnonzero(self.diameter_m != initial_m)
-        if len(enlarged) and not self.shortfall_m(load, required_m).any():
+        if len(enlarged) and not self.pressure_shortfall_m(load, required_m).any():
             cost = self._network.links.length_m * self.diameter_m
             for pipe in sorted(enlarged.tolist(), key=lambda pipe: -cost[pipe]):
-                self._shrink(pipe, float(initial_m[pipe]), load, required_m)
+                self._shrink_to_smallest_adequate_diameter(pipe, float(initial_m[pipe]), load, required_m)
         reason = "peak" if load.hydrant is None else "fire"
         for pipe in np.flatnonzero(self.diameter_m != initial_m).tolist():
             self.reasons.setdefault(pipe, reason)
@@ -143,8 +143,8 @@ class _PipeSizer:
 
         # These tables have a row for each link and a column for each of its larger sizes.
         larger_m = self._larger_bores_m()
-        gain_m = self._head_gain_m(solved, node_weight, larger_m)
-        merit = (gain_m / self._relative_cost(larger_m)).round(9)
+        gain_m = self._head_gain_of_larger_bores_m(solved, node_weight, larger_m)
+        merit = (gain_m / self._relative_cost_of_larger_bores(larger_m)).round(9)
 
         best_size = merit.argmax(axis=1)
         best_merit = merit.max(axis=1)
@@ -163,7 +163,7 @@ class _PipeSizer:
         indices = np.minimum(first_larger[:, None] + np.arange(_SIZES_AHEAD), len(self._bores_m) - 1)
         return np.asarray(np.maximum(self._bores_m[indices], self.diameter_m[:, None]))
 
-    def _head_gain_m(self, solved: Snapshots, node_weight: Floats, larger_m: Floats) -> Floats:
+    def _head_gain_of_larger_bores_m(self, solved: Snapshots, node_weight: Floats, larger_m: Floats) -> Floats:
         """Estimate how much the weighted mean pressure would rise if each pipe had each of the larger bores."""
         sensitivity = HeadSensitivity(self._network, solved)
         loss_m = solved.head_m[0, solved.start] - solved.head_m[0, solved.end]
@@ -172,7 +172,7 @@ class _PipeSizer:
         share_of_loss_removed = 1 - (self.diameter_m[:, None] / larger_m) ** _DIAMETER_EXPONENT
         return np.asarray(gain_if_lossless_m[:, None] * share_of_loss_removed)
 
-    def _relative_cost(self, larger_m: Floats) -> Floats:
+    def _relative_cost_of_larger_bores(self, larger_m: Floats) -> Floats:
         """Return the cost of each larger bore, as length times diameter.
 
         A pipe that is already to be replaced costs only the extra diameter. Any other costs its trench too.
@@ -183,13 +183,15 @@ class _PipeSizer:
         extra_m = np.maximum(larger_m - already_paid_m[:, None], 1e-3)
         return np.asarray(np.maximum(links.length_m, 1)[:, None] * extra_m)
 
-    def _shrink(self, pipe: int, initial_m: float, load: LoadCase, required_m: Floats) -> None:
+    def _shrink_to_smallest_adequate_diameter(
+        self, pipe: int, initial_m: float, load: LoadCase, required_m: Floats
+    ) -> None:
         """Give an enlarged pipe the smallest diameter, from its initial one up, that still meets the load case."""
         enlarged_m = float(self.diameter_m[pipe])
         is_between = (self._bores_m >= _MIN_WIDENING * initial_m) & (self._bores_m < enlarged_m)
         for smaller_m in [initial_m, *self._bores_m[is_between]]:
             self._set_diameter(pipe, float(smaller_m))
-            if self._solutions_left > 0 and not self.shortfall_m(load, required_m).any():
+            if self._solutions_left > 0 and not self.pressure_shortfall_m(load, required_m).any():
                 return
         self._set_diameter(pipe, enlarged_m)
 
@@ -204,7 +206,7 @@ def _pvc_nominal_mm_by_bore(sizes: PipeSizeTable) -> dict[float, float]:
     return nominal_mm_by_bore
 
 
-def plan_reinforcement(
+def plan_pipe_enlargements(
     solver: FireFlowSolver, horizon: PlanningHorizon, sizes: PipeSizeTable, min_pressure_m: float
 ) -> Reinforcement | None:
     """Find the pipes to enlarge so that the network meets a year's peak hour and fires.
@@ -212,11 +214,11 @@ def plan_reinforcement(
     Return None if no junction is short of pressure. The pipes stay enlarged in the solver.
     """
     sizer = _PipeSizer(solver, sizes, min_pressure_m)
-    required_m = {load: sizer.required_m(load) for load in (horizon.peak, *horizon.fires)}
+    required_m = {load: sizer.required_pressure_m(load) for load in (horizon.peak, *horizon.fires)}
     shortfall_m = {}
     for load in required_m:
-        if load.hydrant is None or not solver.withstands(load):
-            shortfall_m[load] = sizer.shortfall_m(load, required_m[load])
+        if load.hydrant is None or not solver.withstands_fire(load):
+            shortfall_m[load] = sizer.pressure_shortfall_m(load, required_m[load])
     failing = [load for load in shortfall_m if shortfall_m[load].max() > PRESSURE_TOLERANCE_M]
     if not failing:
         return None
@@ -233,12 +235,12 @@ def plan_reinforcement(
     # Enlarging one pipe of a loop can draw a little from another, so every load case gets a second pass.
     for _ in range(2):
         for load in failing:
-            sizer.reinforce_for(load, required_m[load])
-    remaining_m = np.max([sizer.shortfall_m(load, required_m[load]) for load in required_m], axis=0)
+            sizer.enlarge_pipes_for_load_case(load, required_m[load])
+    remaining_m = np.max([sizer.pressure_shortfall_m(load, required_m[load]) for load in required_m], axis=0)
 
     network = solver.run.network
     at_peak = solver.solve(horizon.peak)
-    is_served = np.isfinite(sizer.required_m(horizon.peak))
+    is_served = np.isfinite(sizer.required_pressure_m(horizon.peak))
     lowest_m = None
     if at_peak is not None and is_served.any():
         lowest_m = float(at_peak.pressure_m[0, is_served].min())

@@ -42,7 +42,7 @@ class SlowPipes:
     """The wash-outs, from the one that drains most pipe."""
 
 
-def find_slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
+def find_low_velocity_pipes_and_washouts(run: RunResults, limit_ms: float) -> SlowPipes:
     """Find the open pipes between junctions that stay below a velocity all through the run, and place wash-outs."""
     network = run.network
     nodes, links = network.nodes, network.links
@@ -54,7 +54,7 @@ def find_slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
     open_link_ends = np.append(links.start[is_open], links.end[is_open])
     is_dead_end = np.bincount(open_link_ends, minlength=len(nodes)) == 1
 
-    drained_m = _drained_length_m(network, np.flatnonzero(is_slow), is_dead_end)
+    drained_m = _pipe_length_drained_by_washouts_m(network, np.flatnonzero(is_slow), is_dead_end)
     coordinates = geometry.read_node_coordinates(network)
     washouts = []
     for node in np.argsort(-drained_m.round(1), kind="stable"):
@@ -76,7 +76,7 @@ def find_slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
     )
 
 
-def _drained_length_m(network: Network, pipes: Ints, is_dead_end: Mask) -> Floats:
+def _pipe_length_drained_by_washouts_m(network: Network, pipes: Ints, is_dead_end: Mask) -> Floats:
     """Return the length of these pipes that drains to each node. It is zero wherever no wash-out is needed.
 
     The pipes are taken from the lowest up. Where one joins two hollows, the higher drains to the lower, unless it is

@@ -118,7 +118,7 @@ class DemandForecast:
     findings: tuple[Finding, ...]
 
 
-def use_growth_factor(demand: DemandForecast, year: ForecastYear | None = None) -> float:
+def consumption_growth_factor(demand: DemandForecast, year: ForecastYear | None = None) -> float:
     """Return the customers' use in a year as a multiple of today's. None stands for the design year."""
     today = demand.years[0]
     year = year or demand.years[-1]
@@ -136,31 +136,33 @@ def forecast_demand(inputs: DemandInputs, model: ModelledFlows | None = None) ->
     elapsed_share = (years - years[0]) / (years[-1] - years[0])
 
     # These tables have a row for each zone and a column for each year.
-    town_allowance_m3s = _town_allowance_m3s(inputs, model, log)
-    people = np.array([_people_by_year(zone) for zone in inputs.zones])
+    town_allowance_m3s = _default_per_capita_demand_m3s(inputs, model, log)
+    people = np.array([_zone_population_by_year(zone) for zone in inputs.zones])
     first_allowance_m3s = np.array([[zone.allowance_m3s or town_allowance_m3s] for zone in inputs.zones])
     final_allowance_m3s = inputs.final_allowance_m3s or first_allowance_m3s
     use_m3s = people * (first_allowance_m3s + elapsed_share * (final_allowance_m3s - first_allowance_m3s))
-    leakage_m3s = _leakage_m3s(inputs, model, use_m3s, elapsed_share)
+    leakage_m3s = _forecast_leakage_by_zone_m3s(inputs, model, use_m3s, elapsed_share)
 
     if inputs.losses is None:
         log.append(assumption("leaks-from-study" if model else "no-leaks-counted"))
     use_today_m3s = use_m3s[:, 0].sum()
     if model and abs(use_today_m3s / model.use_m3s - 1) > _MODEL_TOLERANCE:
         log.append(warning("allowance-unlike-model", use=use_today_m3s / LPS, model=model.use_m3s / LPS))
-    town = _forecast_years(inputs, people.sum(axis=0), use_m3s.sum(axis=0), leakage_m3s.sum(axis=0))
-    log += _check_population_within_code(inputs, town)
+    town = _tabulate_yearly_population_and_flows(
+        inputs, people.sum(axis=0), use_m3s.sum(axis=0), leakage_m3s.sum(axis=0)
+    )
+    log += _warn_of_population_beyond_design_code(inputs, town)
     log.append(
         assumption(
             "code-factors", code=inputs.code.name, day=inputs.peak_day, hour=inputs.peak_hour, night=inputs.night
         )
     )
 
-    rates_percent = [100 * zone.growth.rate_for(growth.law) for zone in inputs.zones]
+    rates_percent = [100 * zone.growth.yearly_rate_under_law(growth.law) for zone in inputs.zones]
     zones = []
     for row, zone in enumerate(inputs.zones):
         if zone.name:
-            zone_years = _forecast_years(inputs, people[row], use_m3s[row], leakage_m3s[row])
+            zone_years = _tabulate_yearly_population_and_flows(inputs, people[row], use_m3s[row], leakage_m3s[row])
             zones.append(ZoneForecast(zone.name, rates_percent[row], zone_years))
     census_rates = []
     for (from_year, from_people), (to_year, to_people) in pairwise(growth.censuses):
@@ -171,22 +173,22 @@ def forecast_demand(inputs: DemandInputs, model: ModelledFlows | None = None) ->
         method=growth.law.value,
         rate_percent=rates_percent[0] if np.ptp(rates_percent) < 1e-9 else None,
         census_rates=tuple(census_rates),
-        projections=_project_by_each_method(inputs.zones),
+        projections=_project_population_by_each_method(inputs.zones),
         peak_day_factor=inputs.peak_day,
         peak_hour_factor=inputs.peak_hour,
         night_factor=inputs.night,
         years=town,
         zones=tuple(zones),
-        components=_component_flows(inputs, town[0], town[-1]),
+        components=_design_flows_by_system_component(inputs, town[0], town[-1]),
         findings=tuple(log),
     )
 
 
-def _people_by_year(zone: DemandZone) -> list[float]:
-    return [zone.people * zone.growth.factor(year) for year in zone.growth.years]
+def _zone_population_by_year(zone: DemandZone) -> list[float]:
+    return [zone.people * zone.growth.population_factor_in_year(year) for year in zone.growth.years]
 
 
-def _town_allowance_m3s(inputs: DemandInputs, model: ModelledFlows | None, log: list[Finding]) -> float:
+def _default_per_capita_demand_m3s(inputs: DemandInputs, model: ModelledFlows | None, log: list[Finding]) -> float:
     """Return today's consumption per person, for the zones that have no allowance of their own.
 
     It is the one that is given, or else it comes from what is billed, from the model's use, or from the design code.
@@ -210,7 +212,9 @@ def _town_allowance_m3s(inputs: DemandInputs, model: ModelledFlows | None, log: 
     return rule.value * LITRES_A_DAY
 
 
-def _leakage_m3s(inputs: DemandInputs, model: ModelledFlows | None, use_m3s: Floats, elapsed_share: Floats) -> Floats:
+def _forecast_leakage_by_zone_m3s(
+    inputs: DemandInputs, model: ModelledFlows | None, use_m3s: Floats, elapsed_share: Floats
+) -> Floats:
     """Return the leakage by zone and year.
 
     A given share of inflow moves in a straight line to its final value. Without one, a study's leakage is today's in
@@ -225,7 +229,7 @@ def _leakage_m3s(inputs: DemandInputs, model: ModelledFlows | None, use_m3s: Flo
     return np.asarray(use_m3s * loss_share / (1 - loss_share))
 
 
-def _check_population_within_code(inputs: DemandInputs, town: Sequence[ForecastYear]) -> list[Finding]:
+def _warn_of_population_beyond_design_code(inputs: DemandInputs, town: Sequence[ForecastYear]) -> list[Finding]:
     """Warn if the town outgrows the largest population for which the design code gives an item."""
     most_people = max(year.population for year in town)
     outgrown = []
@@ -237,15 +241,20 @@ def _check_population_within_code(inputs: DemandInputs, town: Sequence[ForecastY
     return [warning("beyond-code", code=inputs.code.name, people=most_people, items=tuple(outgrown))]
 
 
-def _forecast_years(
+def _tabulate_yearly_population_and_flows(
     inputs: DemandInputs, people: Floats, use_m3s: Floats, leakage_m3s: Floats
 ) -> tuple[ForecastYear, ...]:
     """Return the figures of each year for one zone, or for the whole town."""
     years = inputs.zones[0].growth.years
-    return tuple(_forecast_year(inputs, *figures) for figures in zip(years, people, use_m3s, leakage_m3s, strict=True))
+    return tuple(
+        _population_and_design_flows_of_year(inputs, *figures)
+        for figures in zip(years, people, use_m3s, leakage_m3s, strict=True)
+    )
 
 
-def _forecast_year(inputs: DemandInputs, year: int, people: float, use_m3s: float, leakage_m3s: float) -> ForecastYear:
+def _population_and_design_flows_of_year(
+    inputs: DemandInputs, year: int, people: float, use_m3s: float, leakage_m3s: float
+) -> ForecastYear:
     """Return one year's population with its mean, peak day, peak hour, night and fire flows."""
     fires = round(inputs.code.value("fires", people))
     use_lps = float(use_m3s) / LPS
@@ -264,19 +273,23 @@ def _forecast_year(inputs: DemandInputs, year: int, people: float, use_m3s: floa
     )
 
 
-def _project_by_each_method(zones: Sequence[DemandZone]) -> tuple[PopulationProjection, ...]:
+def _project_population_by_each_method(zones: Sequence[DemandZone]) -> tuple[PopulationProjection, ...]:
     """Return the design year's population by each method. Saturation needs a limit in every zone."""
     can_saturate = all(np.isfinite(zone.growth.ceiling) for zone in zones)
     projections = []
     for law in GrowthLaw:
         if law is GrowthLaw.SATURATION and not can_saturate:
             continue
-        people = sum(zone.people * zone.growth.factor(zone.growth.design_year, law) for zone in zones)
+        people = sum(
+            zone.people * zone.growth.population_factor_in_year(zone.growth.design_year, law) for zone in zones
+        )
         projections.append(PopulationProjection(law.value, round(people)))
     return tuple(projections)
 
 
-def _component_flows(inputs: DemandInputs, today: ForecastYear, design: ForecastYear) -> tuple[ComponentFlow, ...]:
+def _design_flows_by_system_component(
+    inputs: DemandInputs, today: ForecastYear, design: ForecastYear
+) -> tuple[ComponentFlow, ...]:
     """Return the flow that each component of the supply system must carry, today and in the design year."""
     components = []
     for name, code_item in _CODE_ITEM_BY_COMPONENT.items():

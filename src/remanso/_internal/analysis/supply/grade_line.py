@@ -9,7 +9,11 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.friction import colebrook_friction_factor, velocity_head_m
-from remanso._internal.io.supply.main_route import RoutePoint, child_indices, feeder_indices
+from remanso._internal.io.supply.trunk_main_route import (
+    RoutePoint,
+    downstream_point_indices,
+    feeding_tank_index_per_point,
+)
 
 _MAX_NEWTON_STEPS = 200
 _HEAD_TOLERANCE_M = 1e-6
@@ -41,14 +45,14 @@ class GradeLine:
         """Set up the main for water of this kinematic viscosity, in m²/s."""
         self._points = points
         self._viscosity = viscosity
-        self._feeders = np.array(feeder_indices(points))
+        self._feeders = np.array(feeding_tank_index_per_point(points))
         # The source has no reach. One of no length and unit diameter stands in for it.
         reaches = points[1:]
         self._length_m = np.array([0, *(point.length_m for point in reaches)], dtype=float)
         self._diameter_m = np.array([1, *(point.diameter_m for point in reaches)], dtype=float)
         self._roughness_m = np.array([0, *(point.roughness_m for point in reaches)], dtype=float)
         self._minor_loss_k = np.array([0, *(point.minor_loss for point in reaches)], dtype=float)
-        self.tanks = [index for index, point in enumerate(points) if index > 0 and point.is_tank]
+        self.tanks = [index for index, point in enumerate(points) if index > 0 and point.is_tank_or_source]
         """The indices of the points that are tanks, without the source."""
 
     def losses(self, flow_m3s: Floats) -> ReachLosses:
@@ -68,7 +72,7 @@ class GradeLine:
             minor_m=self._minor_loss_k * kinetic_head_m,
         )
 
-    def loss_from_feeder_m(self, flow_m3s: Floats) -> Floats:
+    def head_loss_from_upstream_tank_m(self, flow_m3s: Floats) -> Floats:
         """Return the head that is lost between each point's feeder and the point."""
         loss_m = self.losses(flow_m3s).total_m.copy()
         for index, point in enumerate(self._points[1:], start=1):
@@ -76,21 +80,21 @@ class GradeLine:
                 loss_m[index] += loss_m[point.parent]
         return loss_m
 
-    def feeder_levels_m(self, is_full: bool) -> Floats:
+    def upstream_tank_levels_m(self, is_full: bool) -> Floats:
         """Return the water level of each point's feeder: its highest if `is_full`, and otherwise its lowest."""
-        levels_m = [point.level_m if is_full else point.lowest_m for point in self._points]
+        levels_m = [point.level_m if is_full else point.lowest_water_level_m for point in self._points]
         return np.take(levels_m, self._feeders)
 
-    def unthrottled_m3s(self, flow_m3s: Floats) -> Floats:
+    def flows_without_inlet_valves_m3s(self, flow_m3s: Floats) -> Floats:
         """Return each reach's flow if no tank had an inlet valve, by Newton's method.
 
         Offtakes keep what they draw at the given flows. Water never leaves a tank by its inlet.
         """
-        paths = self._paths_to_tanks()
+        paths = self._tank_path_incidence_matrix()
         inflow_m3s = np.maximum(flow_m3s[self.tanks], 1e-6)
         to_offtakes_m3s = np.maximum(np.nan_to_num(flow_m3s) - flow_m3s[self.tanks] @ paths, 0)
         tank_levels_m = [self._points[tank].level_m for tank in self.tanks]
-        fall_m = self.feeder_levels_m(is_full=False)[self.tanks] - tank_levels_m
+        fall_m = self.upstream_tank_levels_m(is_full=False)[self.tanks] - tank_levels_m
         for _ in range(_MAX_NEWTON_STEPS):
             reach_m3s = to_offtakes_m3s + inflow_m3s @ paths
             loss_m = self.losses(reach_m3s).total_m
@@ -109,7 +113,7 @@ class GradeLine:
             inflow_m3s[is_filling] = np.clip(inflow_m3s[is_filling] + change_m3s, 0, ceiling_m3s)
         return np.asarray(to_offtakes_m3s + inflow_m3s @ paths)
 
-    def _paths_to_tanks(self) -> Floats:
+    def _tank_path_incidence_matrix(self) -> Floats:
         """Return a table of tanks by points, with 1 for each reach between a tank's feeder and the tank."""
         paths = np.zeros((len(self.tanks), len(self._points)))
         for row, tank in enumerate(self.tanks):
@@ -120,15 +124,17 @@ class GradeLine:
         return paths
 
 
-def find_summits_and_hollows(points: Sequence[RoutePoint], prominence_m: float) -> tuple[list[int], list[int]]:
+def find_profile_high_and_low_points(points: Sequence[RoutePoint], prominence_m: float) -> tuple[list[int], list[int]]:
     """Return the indices of the summits and of the hollows that stand out by this much on both sides."""
     ground_m = np.array([point.ground_m for point in points])
-    return _find_peaks(points, ground_m, prominence_m), _find_peaks(points, -ground_m, prominence_m)
+    return _find_prominent_elevation_peaks(points, ground_m, prominence_m), _find_prominent_elevation_peaks(
+        points, -ground_m, prominence_m
+    )
 
 
-def _find_peaks(points: Sequence[RoutePoint], height_m: Floats, prominence_m: float) -> list[int]:
+def _find_prominent_elevation_peaks(points: Sequence[RoutePoint], height_m: Floats, prominence_m: float) -> list[int]:
     """Return the points from which the height falls by `prominence_m` both ways, before a higher point or a tank."""
-    children = child_indices(points)
+    children = downstream_point_indices(points)
 
     def falls_away(peak: int, is_downstream: bool) -> bool:
         to_visit = list(children[peak]) if is_downstream else [points[peak].parent]
@@ -136,7 +142,7 @@ def _find_peaks(points: Sequence[RoutePoint], height_m: Floats, prominence_m: fl
             index = to_visit.pop()
             if height_m[index] <= height_m[peak] - prominence_m:
                 return True
-            if height_m[index] > height_m[peak] or points[index].is_tank:
+            if height_m[index] > height_m[peak] or points[index].is_tank_or_source:
                 continue
             if is_downstream:
                 to_visit += children[index]
@@ -146,7 +152,7 @@ def _find_peaks(points: Sequence[RoutePoint], height_m: Floats, prominence_m: fl
 
     peaks = []
     for index, point in enumerate(points[1:], start=1):
-        if point.is_tank or not np.isfinite(height_m[index]):
+        if point.is_tank_or_source or not np.isfinite(height_m[index]):
             continue
         if falls_away(index, is_downstream=False) and falls_away(index, is_downstream=True):
             peaks.append(index)

@@ -9,11 +9,11 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.formulas.sampling import (
     finite_population_factor,
     margin_of_error_of_mean,
-    proportion_interval,
+    proportion_confidence_interval,
     sample_size,
     z_score,
 )
-from remanso._internal.io.supply.survey import SurveyInputs, SurveyQuestion
+from remanso._internal.io.supply.household_survey import HouseholdSurveyInputs, SurveyQuestion
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class HouseholdSurvey:
     findings: tuple[Finding, ...]
 
 
-def analyse_survey(inputs: SurveyInputs) -> HouseholdSurvey:
+def analyse_household_survey(inputs: HouseholdSurveyInputs) -> HouseholdSurvey:
     """Work out the sample size, tally any answers, and warn if too few households answered."""
     log = list(inputs.log)
     size = sample_size(inputs.population, inputs.confidence, inputs.error, inputs.proportion)
@@ -87,17 +87,17 @@ def analyse_survey(inputs: SurveyInputs) -> HouseholdSurvey:
         proportion_percent=100 * inputs.proportion,
         answered=answered,
         reached_error_percent=reached_error_percent,
-        questions=tuple(_tally_answers(question, inputs) for question in inputs.questions),
+        questions=tuple(_tally_questionnaire_answers(question, inputs) for question in inputs.questions),
         findings=tuple(log),
     )
 
 
-def _tally_answers(question: SurveyQuestion, inputs: SurveyInputs) -> QuestionTally:
+def _tally_questionnaire_answers(question: SurveyQuestion, inputs: HouseholdSurveyInputs) -> QuestionTally:
     """Return each answer's share with its confidence interval, and the mean if the answers are numbers."""
     answered = question.answered
     answers = []
     for text, count in question.counts.items():
-        low, high = proportion_interval(count, answered, inputs.confidence, inputs.population)
+        low, high = proportion_confidence_interval(count, answered, inputs.confidence, inputs.population)
         answers.append(AnswerShare(text, count, 100 * count / answered, 100 * low, 100 * high))
     mean = None
     margin = None

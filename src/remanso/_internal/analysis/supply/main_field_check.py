@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.analysis.supply.grade_line import GradeLine
-from remanso._internal.analysis.supply.weirs import FlowLoss, flow_lost_between
+from remanso._internal.analysis.supply.weirs import FlowLoss, flow_lost_between_measurements
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.sampling import margin_of_error_of_mean
 from remanso._internal.io.options.balance_options import Estimate
-from remanso._internal.io.supply.main_readings import MainReadings
-from remanso._internal.io.supply.main_route import RoutePoint
+from remanso._internal.io.supply.trunk_main_readings import TrunkMainReadings
+from remanso._internal.io.supply.trunk_main_route import RoutePoint
 
 _LEVEL_ERROR_M = 0.5
 """The error that is allowed for in the surveyed levels."""
@@ -62,8 +62,8 @@ class MainFieldCheck:
     """The number of readings that have the flow at both ends."""
 
 
-def check_main_readings(
-    points: Sequence[RoutePoint], viscosity: float, readings: MainReadings, log: list[Finding]
+def check_trunk_main_field_readings(
+    points: Sequence[RoutePoint], viscosity: float, readings: TrunkMainReadings, log: list[Finding]
 ) -> MainFieldCheck:
     """Check the readings for lost flow and for more or less head loss than theory gives.
 
@@ -86,7 +86,7 @@ def check_main_readings(
     has_both_flows = np.isfinite(inflow_m3s + readings.outflow_m3s)
     flow_loss = None
     if has_both_flows.any():
-        flow_loss = _check_flows(
+        flow_loss = _flow_lost_between_meters(
             inflow_m3s[has_both_flows], readings.outflow_m3s[has_both_flows], readings.meter_accuracy
         )
     log.append(
@@ -101,30 +101,32 @@ def check_main_readings(
     return MainFieldCheck(
         start=points[0].name,
         end=points[readings.gauge_point].name,
-        head=_check_head_loss(points, GradeLine(points, viscosity), stretch, inflow_m3s, readings),
+        head=_compare_measured_head_loss_with_theory(
+            points, GradeLine(points, viscosity), stretch, inflow_m3s, readings
+        ),
         flow=flow_loss,
         flow_readings=int(has_both_flows.sum()),
     )
 
 
-def _scatter_margin(values: Floats) -> float:
+def _margin_of_error_from_scatter(values: Floats) -> float:
     """Return the margin that scatter leaves in a mean. More readings reduce it, but not an instrument's own error."""
     if len(values) < 2:
         return 0.0
     return margin_of_error_of_mean(float(values.std(ddof=1)), len(values), 0.95)
 
 
-def _check_flows(inflow_m3s: Floats, outflow_m3s: Floats, meter_accuracy: float) -> FlowLoss:
+def _flow_lost_between_meters(inflow_m3s: Floats, outflow_m3s: Floats, meter_accuracy: float) -> FlowLoss:
     """Return the flow that is lost between the two meters, from readings taken at the same moments."""
     sent_m3s = float(inflow_m3s.mean())
     received_m3s = float(outflow_m3s.mean())
     sent = Estimate(sent_m3s, sent_m3s * meter_accuracy)
     received = Estimate(received_m3s, received_m3s * meter_accuracy)
-    return flow_lost_between(sent, received, _scatter_margin(inflow_m3s - outflow_m3s))
+    return flow_lost_between_measurements(sent, received, _margin_of_error_from_scatter(inflow_m3s - outflow_m3s))
 
 
-def _check_head_loss(
-    points: Sequence[RoutePoint], line: GradeLine, stretch: list[int], inflow_m3s: Floats, readings: MainReadings
+def _compare_measured_head_loss_with_theory(
+    points: Sequence[RoutePoint], line: GradeLine, stretch: list[int], inflow_m3s: Floats, readings: TrunkMainReadings
 ) -> HeadCheck | None:
     """Compare the measured head loss of the stretch with theory. Return None if no reading is complete."""
     measured_m = readings.head_m - readings.pressure_m - points[readings.gauge_point].ground_m
@@ -143,7 +145,9 @@ def _check_head_loss(
     gauge_error_m = readings.gauge_accuracy * float(readings.pressure_m[is_complete].mean())
     theory_error_share = math.hypot(_FLOW_EXPONENT * readings.meter_accuracy, _FRICTION_ERROR)
     theory_error_m = theory_error_share * float(expected_m.mean())
-    margin_m = math.hypot(gauge_error_m, _LEVEL_ERROR_M, theory_error_m, _scatter_margin(measured_m - expected_m))
+    margin_m = math.hypot(
+        gauge_error_m, _LEVEL_ERROR_M, theory_error_m, _margin_of_error_from_scatter(measured_m - expected_m)
+    )
     if abs(excess_m) <= margin_m:
         verdict = "within-error"
     elif excess_m > 0:

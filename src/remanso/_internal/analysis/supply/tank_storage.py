@@ -11,7 +11,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.formulas.storage import fire_reserve_m3, mass_curve_m3
+from remanso._internal.formulas.storage import fire_reserve_m3, tank_mass_curve_m3
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.supply.tank import MINUTES_PER_DAY, TankInputs
 
@@ -95,7 +95,7 @@ class _TankDay(NamedTuple):
     stored_m3: Floats
 
 
-def tank_demands_from_flow(
+def yearly_tank_demands_from_given_flow(
     tank: TankInputs, factors: Sequence[tuple[int | None, float, float]] = ()
 ) -> list[TankDemand]:
     """Return the demand in each year on a tank whose flow is given.
@@ -106,7 +106,7 @@ def tank_demands_from_flow(
     """
     assert tank.flow_m3s is not None
     if tank.growth:
-        factors = tank.growth.factors()
+        factors = tank.growth.yearly_population_and_use_factors()
     hourly_factors = np.ones((1, 24)) if tank.hourly_factors is None else tank.hourly_factors
     demands = []
     for year, people_factor, flow_factor in factors or [(None, 1.0, 1.0)]:
@@ -116,7 +116,7 @@ def tank_demands_from_flow(
     return demands
 
 
-def check_tank_storage(
+def compare_tank_capacity_with_need(
     tank: TankInputs, demands: Sequence[TankDemand], code: DesignCode, capacity_m3: float | None = None
 ) -> StorageCheck:
     """Work out the regulation, fire and emergency volumes of each year, and check the tank's capacity against them.
@@ -128,7 +128,7 @@ def check_tank_storage(
         capacity_m3: The tank's volume in the model, which is used if the tank states none.
     """
     capacity_m3 = tank.capacity_m3 or capacity_m3
-    years = tuple(_volumes_needed(tank, demand, code) for demand in demands)
+    years = tuple(_required_tank_volumes(tank, demand, code) for demand in demands)
     today = years[0]
     is_enough = None
     too_small_in = None
@@ -157,12 +157,12 @@ def check_tank_storage(
         is_enough=is_enough,
         too_small_in=too_small_in,
         years=years,
-        mass_curve=() if tank.has_no_curve else _mass_curve(tank, demands[0]),
+        mass_curve=() if tank.has_no_curve else _tank_mass_curve(tank, demands[0]),
         findings=tuple(log),
     )
 
 
-def _critical_day(tank: TankInputs, demand: TankDemand) -> _TankDay:
+def _day_needing_most_tank_storage(tank: TankInputs, demand: TankDemand) -> _TankDay:
     """Return the day that needs most regulation. Each day's inflow makes up for that day's outflow."""
     days = []
     for hourly_m3s in demand.outflow_m3s:
@@ -171,18 +171,18 @@ def _critical_day(tank: TankInputs, demand: TankDemand) -> _TankDay:
             day_mean_m3s = demand.mean_m3s
         inflow_m3s = tank.inflow_factors * day_mean_m3s
         outflow_m3s = np.repeat(hourly_m3s, 60)
-        volume_m3 = mass_curve_m3(inflow_m3s, outflow_m3s, SECONDS_PER_DAY / MINUTES_PER_DAY)
+        volume_m3 = tank_mass_curve_m3(inflow_m3s, outflow_m3s, SECONDS_PER_DAY / MINUTES_PER_DAY)
         days.append(_TankDay(inflow_m3s, outflow_m3s, volume_m3))
     return max(days, key=lambda day: float(day.stored_m3.max()))
 
 
-def _volumes_needed(tank: TankInputs, demand: TankDemand, code: DesignCode) -> StorageNeed:
+def _required_tank_volumes(tank: TankInputs, demand: TankDemand, code: DesignCode) -> StorageNeed:
     """Return the regulation, fire and emergency volumes that the tank needs in one year."""
     people = demand.people or 0
     if tank.has_no_curve:
         regulation_m3 = demand.mean_m3s * SECONDS_PER_DAY * code.value("regulation_percent", people) / 100
     else:
-        regulation_m3 = float(_critical_day(tank, demand).stored_m3.max())
+        regulation_m3 = float(_day_needing_most_tank_storage(tank, demand).stored_m3.max())
     fire_m3 = fire_reserve_m3(code.value("fire_reserve", people), people)
     emergency_m3 = regulation_m3 * code.value("emergency_percent", people) / 100 if people else 0.0
     return StorageNeed(
@@ -196,17 +196,17 @@ def _volumes_needed(tank: TankInputs, demand: TankDemand, code: DesignCode) -> S
     )
 
 
-def _mass_curve(tank: TankInputs, demand: TankDemand) -> tuple[MassCurvePoint, ...]:
+def _tank_mass_curve(tank: TankInputs, demand: TankDemand) -> tuple[MassCurvePoint, ...]:
     """Return the cumulative inflow and outflow, and the stored volume, at each hour of the critical day."""
-    day = _critical_day(tank, demand)
-    inflow_m3 = _cumulative_m3_by_hour(day.inflow_m3s)
-    outflow_m3 = _cumulative_m3_by_hour(day.outflow_m3s)
+    day = _day_needing_most_tank_storage(tank, demand)
+    inflow_m3 = _cumulative_volume_by_hour_m3(day.inflow_m3s)
+    outflow_m3 = _cumulative_volume_by_hour_m3(day.outflow_m3s)
     return tuple(
         MassCurvePoint(hour, float(inflow_m3[hour]), float(outflow_m3[hour]), float(day.stored_m3[60 * hour]))
         for hour in range(25)
     )
 
 
-def _cumulative_m3_by_hour(by_minute_m3s: Floats) -> Floats:
+def _cumulative_volume_by_hour_m3(by_minute_m3s: Floats) -> Floats:
     hourly_m3s = by_minute_m3s.reshape(24, -1).mean(axis=1)
     return np.asarray(np.cumsum([0, *hourly_m3s]) * SECONDS_PER_HOUR)

@@ -34,22 +34,22 @@ class TankZone:
     """How far the tank's volume swings in a day if it fills and empties by the same pipe, and otherwise zero."""
 
 
-def find_tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
+def find_zones_fed_by_tanks(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
     """Return the zone of each of these tanks or reservoirs, which are given as node indices.
 
     A junction counts if they give most of its water at some hour. They share it in proportion to what each gives it.
     """
     network = run.network
-    is_fed, tank_shares = _share_junctions(run, tanks)
+    is_fed, tank_shares = _apportion_junctions_among_tanks(run, tanks)
     zones = []
     for column, tank in enumerate(tanks):
         node_share = tank_shares[:, column]
-        use_m3s = _hourly_from_midnight(run, run.use_m3s @ node_share)
-        network_use_m3s = max(float(run.hourly_means(run.total_use_m3s, 24).mean()), 1e-12)
+        use_m3s = _hourly_means_from_midnight(run, run.consumption_m3s @ node_share)
+        network_use_m3s = max(float(run.hourly_means(run.total_consumption_m3s, 24).mean()), 1e-12)
         is_tank = tank in network.nodes.tanks
-        gain_m3s = _hourly_from_midnight(run, run.outflow_m3s[:, tank]) * is_tank
+        gain_m3s = _hourly_means_from_midnight(run, run.outflow_m3s[:, tank]) * is_tank
         floating_m3 = 0.0
-        if _fills_and_empties_by_one_pipe(run, tank):
+        if _tank_fills_and_empties_by_one_pipe(run, tank):
             floating_m3 = float(np.ptp(np.cumsum(gain_m3s - gain_m3s.mean())) * SECONDS_PER_HOUR)
         is_main_supplier = tank_shares.argmax(axis=1) == column
         zone = TankZone(
@@ -57,7 +57,7 @@ def find_tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
             pipe_length_m=float(network.pipe_length_m @ node_share),
             share_of_use=float(use_m3s.mean()) / network_use_m3s,
             use_m3s=use_m3s,
-            leak_m3s=_hourly_from_midnight(run, run.leak_m3s @ node_share),
+            leak_m3s=_hourly_means_from_midnight(run, run.leak_m3s @ node_share),
             net_inflow_m3s=gain_m3s,
             floating_swing_m3=floating_m3,
         )
@@ -65,7 +65,7 @@ def find_tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
     return zones
 
 
-def _share_junctions(run: RunResults, tanks: Sequence[int]) -> tuple[Mask, Floats]:
+def _apportion_junctions_among_tanks(run: RunResults, tanks: Sequence[int]) -> tuple[Mask, Floats]:
     """Return the junctions that the tanks feed, and a table of nodes by tanks with each tank's share of each node."""
     is_junction = run.network.nodes.is_junction
     origin_columns = np.searchsorted(np.flatnonzero(~is_junction), tanks)
@@ -77,18 +77,18 @@ def _share_junctions(run: RunResults, tanks: Sequence[int]) -> tuple[Mask, Float
     is_fed = (highest_share_from_tanks >= _MIN_SHARE_FROM_TANKS) & is_junction
 
     # The tiny flow gives a share to the junctions that draw nothing.
-    outflow_m3s = run.use_m3s[steps] + run.leak_m3s[steps] + 1e-12
+    outflow_m3s = run.consumption_m3s[steps] + run.leak_m3s[steps] + 1e-12
     from_each_tank = np.einsum("sn,snt->nt", outflow_m3s, shares)
     from_all_tanks = np.maximum(from_each_tank.sum(axis=1, keepdims=True), 1e-30)
     return is_fed, is_fed[:, None] * from_each_tank / from_all_tanks
 
 
-def _hourly_from_midnight(run: RunResults, values_by_step: Floats) -> Floats:
+def _hourly_means_from_midnight(run: RunResults, values_by_step: Floats) -> Floats:
     start_hour = run.network.times.clock_start_s // SECONDS_PER_HOUR
     return np.roll(run.hourly_means(values_by_step, 24), start_hour)
 
 
-def _fills_and_empties_by_one_pipe(run: RunResults, tank: int) -> bool:
+def _tank_fills_and_empties_by_one_pipe(run: RunResults, tank: int) -> bool:
     links = run.network.links
     flow_m3s = run.flow_m3s[:, (links.start == tank) | (links.end == tank)]
     flows_both_ways = (flow_m3s.min(axis=0) < -NO_FLOW_M3S) & (flow_m3s.max(axis=0) > NO_FLOW_M3S)

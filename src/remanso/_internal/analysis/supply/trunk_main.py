@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.supply.grade_line import GradeLine, ReachLosses, find_summits_and_hollows
+from remanso._internal.analysis.supply.grade_line import GradeLine, ReachLosses, find_profile_high_and_low_points
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.supply.main_route import RoutePoint, child_indices
+from remanso._internal.io.supply.trunk_main_route import RoutePoint, downstream_point_indices
 
 _PRESSURE_CLASSES_BAR = (5, 6.3, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 64, 100)
 _NOTABLE_HEIGHT_M = 1.0
@@ -103,7 +103,7 @@ class MainHydraulics:
     log: list[Finding]
 
 
-def analyse_main(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> MainHydraulics:
+def analyse_trunk_main_hydraulics(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> MainHydraulics:
     """Work out the losses and heads along a main, and check them against the pipes' classes and the design code.
 
     Args:
@@ -114,11 +114,13 @@ def analyse_main(points: Sequence[RoutePoint], viscosity: float, code: DesignCod
     line = GradeLine(points, viscosity)
     flow_table_m3s = np.array([point.flows_m3s for point in points]).T
     flows_by_year = [flow_m3s for flow_m3s in flow_table_m3s if np.isfinite(flow_m3s).any()]
-    lowest_level_m = line.feeder_levels_m(is_full=False)
-    static_head_m = line.feeder_levels_m(is_full=True)
-    heads_by_year: list[Floats] = [lowest_level_m - line.loss_from_feeder_m(flow_m3s) for flow_m3s in flows_by_year]
+    lowest_level_m = line.upstream_tank_levels_m(is_full=False)
+    static_head_m = line.upstream_tank_levels_m(is_full=True)
+    heads_by_year: list[Floats] = [
+        lowest_level_m - line.head_loss_from_upstream_tank_m(flow_m3s) for flow_m3s in flows_by_year
+    ]
     today_m3s = flows_by_year[0]
-    unthrottled_m3s = line.unthrottled_m3s(today_m3s) if line.tanks else today_m3s
+    unthrottled_m3s = line.flows_without_inlet_valves_m3s(today_m3s) if line.tanks else today_m3s
 
     inlets = []
     for tank in line.tanks:
@@ -132,24 +134,24 @@ def analyse_main(points: Sequence[RoutePoint], viscosity: float, code: DesignCod
         inlets.append(inlet)
     losses_by_year = [line.losses(flow_m3s) for flow_m3s in flows_by_year]
     reaches = tuple(
-        _describe_reach(points, indices, flows_by_year, losses_by_year, static_head_m)
-        for indices in _group_into_reaches(points)
+        _summarise_trunk_main_reach(points, indices, flows_by_year, losses_by_year, static_head_m)
+        for indices in _split_main_into_uniform_reaches(points)
     )
     log = [
-        *_check_head_at_tanks(inlets),
-        *_check_classes_and_velocities(reaches, code),
-        *_check_negative_pressures(points, heads_by_year),
-        *_check_unthrottled_grade_line(points, line, today_m3s, unthrottled_m3s),
-        *_note_summits_and_hollows(points),
+        *_warn_of_too_little_head_to_fill_tanks(inlets),
+        *_check_pipe_ratings_and_velocities(reaches, code),
+        *_warn_of_negative_pressure_along_main(points, heads_by_year),
+        *_warn_of_suction_at_unthrottled_flow(points, line, today_m3s, unthrottled_m3s),
+        *_note_air_valve_and_washout_sites(points),
     ]
-    return MainHydraulics(reaches, _describe_points(points, static_head_m, heads_by_year), inlets, log)
+    return MainHydraulics(reaches, _tabulate_heads_along_trunk_main(points, static_head_m, heads_by_year), inlets, log)
 
 
 def _none_if_nan(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _describe_points(
+def _tabulate_heads_along_trunk_main(
     points: Sequence[RoutePoint], static_head_m: Floats, heads_by_year: list[Floats]
 ) -> tuple[MainPoint, ...]:
     """Return each point of the main with its distance from the source, its ground level and its heads."""
@@ -172,16 +174,16 @@ def _describe_points(
     return tuple(described)
 
 
-def _group_into_reaches(points: Sequence[RoutePoint]) -> list[list[int]]:
+def _split_main_into_uniform_reaches(points: Sequence[RoutePoint]) -> list[list[int]]:
     """Group the indices of consecutive points with the same pipe and flows, and no branch or tank between."""
-    children = child_indices(points)
+    children = downstream_point_indices(points)
     # These are compared as text, so that one unknown value (NaN) equals another.
     pipe_and_flows = [repr((point.diameter_m, point.roughness_m, point.class_m, point.flows_m3s)) for point in points]
     groups = []
     group_of: dict[int, list[int]] = {}
     for index, point in enumerate(points[1:], start=1):
         parent = point.parent
-        runs_through = parent > 0 and len(children[parent]) == 1 and not points[parent].is_tank
+        runs_through = parent > 0 and len(children[parent]) == 1 and not points[parent].is_tank_or_source
         if runs_through and pipe_and_flows[index] == pipe_and_flows[parent]:
             group = group_of[parent]
         else:
@@ -192,7 +194,7 @@ def _group_into_reaches(points: Sequence[RoutePoint]) -> list[list[int]]:
     return groups
 
 
-def _describe_reach(
+def _summarise_trunk_main_reach(
     points: Sequence[RoutePoint],
     indices: list[int],
     flows_by_year: list[Floats],
@@ -227,13 +229,13 @@ def _describe_reach(
         minor_loss_k=minor_loss_k,
         class_bar=_none_if_nan(first_point.class_m / METRES_PER_BAR),
         max_static_pressure_m=static_pressure_m,
-        needed_class_bar=_lowest_class_bar(static_pressure_m),
+        needed_class_bar=_lowest_adequate_pipe_class_bar(static_pressure_m),
         today=by_year[0],
         design=by_year[1] if len(by_year) > 1 else None,
     )
 
 
-def _lowest_class_bar(pressure_m: float | None) -> float | None:
+def _lowest_adequate_pipe_class_bar(pressure_m: float | None) -> float | None:
     """Return the lowest standard class that bears a pressure, or None if the pressure is unknown or above them all."""
     if pressure_m is None:
         return None
@@ -243,7 +245,7 @@ def _lowest_class_bar(pressure_m: float | None) -> float | None:
     return None
 
 
-def _check_head_at_tanks(inlets: list[TankInlet]) -> list[Finding]:
+def _warn_of_too_little_head_to_fill_tanks(inlets: list[TankInlet]) -> list[Finding]:
     """Warn of each tank that the main has too little head to fill at its flow."""
     findings = []
     for inlet in inlets:
@@ -256,7 +258,7 @@ def _check_head_at_tanks(inlets: list[TankInlet]) -> list[Finding]:
     return findings
 
 
-def _check_classes_and_velocities(reaches: Sequence[MainReach], code: DesignCode) -> list[Finding]:
+def _check_pipe_ratings_and_velocities(reaches: Sequence[MainReach], code: DesignCode) -> list[Finding]:
     """Report reaches whose static pressure is above their class, or whose velocity is outside the code's limits."""
     findings = []
     fast_reaches = []
@@ -283,7 +285,7 @@ def _check_classes_and_velocities(reaches: Sequence[MainReach], code: DesignCode
     return findings
 
 
-def _check_negative_pressures(points: Sequence[RoutePoint], heads_by_year: list[Floats]) -> list[Finding]:
+def _warn_of_negative_pressure_along_main(points: Sequence[RoutePoint], heads_by_year: list[Floats]) -> list[Finding]:
     """Warn, for each year, of the points beyond the source at which the grade line passes under the pipe."""
     downstream = points[1:]
     ground_m = np.array([point.ground_m for point in downstream])
@@ -299,7 +301,7 @@ def _check_negative_pressures(points: Sequence[RoutePoint], heads_by_year: list[
     return findings
 
 
-def _check_unthrottled_grade_line(
+def _warn_of_suction_at_unthrottled_flow(
     points: Sequence[RoutePoint], line: GradeLine, today_m3s: Floats, unthrottled_m3s: Floats
 ) -> list[Finding]:
     """Warn if the tanks could not really take their unthrottled flows, as the grade line would pass under the pipe."""
@@ -307,7 +309,9 @@ def _check_unthrottled_grade_line(
     if not takes_more.any():
         return []
     ground_m = np.array([point.ground_m for point in points])
-    depth_m = ground_m - line.feeder_levels_m(is_full=False) + line.loss_from_feeder_m(unthrottled_m3s)
+    depth_m = (
+        ground_m - line.upstream_tank_levels_m(is_full=False) + line.head_loss_from_upstream_tank_m(unthrottled_m3s)
+    )
     depth_m[[0, *line.tanks]] = 0.0
     too_high = np.flatnonzero(depth_m > _NOTABLE_HEIGHT_M)
     if not too_high.size:
@@ -317,9 +321,9 @@ def _check_unthrottled_grade_line(
     return [warning("main-free-flow-limited", names, depth=np.nanmax(depth_m))]
 
 
-def _note_summits_and_hollows(points: Sequence[RoutePoint]) -> list[Finding]:
+def _note_air_valve_and_washout_sites(points: Sequence[RoutePoint]) -> list[Finding]:
     """Note the summits, which need air valves, and the hollows, which need wash-outs."""
-    summits, hollows = find_summits_and_hollows(points, _NOTABLE_HEIGHT_M)
+    summits, hollows = find_profile_high_and_low_points(points, _NOTABLE_HEIGHT_M)
     findings = []
     if summits:
         findings.append(note("main-summits", [points[index].name for index in summits]))

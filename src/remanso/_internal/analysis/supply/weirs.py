@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.formulas.weirs import discharge_coefficient, weir_flow_m3s
+from remanso._internal.formulas.weirs import weir_discharge_coefficient, weir_flow_m3s
 from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.supply.weirs import WeirInputs
 
@@ -63,7 +63,7 @@ class WeirGauging:
     findings: tuple[Finding, ...]
 
 
-def flow_lost_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0.0) -> FlowLoss:
+def flow_lost_between_measurements(sent: Estimate, received: Estimate, scatter_m3s: float = 0.0) -> FlowLoss:
     """Compare two measurements of the same water, in m³/s, and tell whether they differ by more than their errors.
 
     `scatter_m3s` is a further margin of error, from the scatter of the readings.
@@ -85,7 +85,7 @@ def flow_lost_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0
     )
 
 
-def gauge_weirs(inputs: WeirInputs) -> WeirGauging:
+def compute_weir_flows(inputs: WeirInputs) -> WeirGauging:
     """Work out the flow over each weir with its margin, and compare their total with the flow that was produced."""
     log = [assumption("weir-kind", coefficient=100 * _COEFFICIENT_ERROR, head=1000 * _HEAD_ERROR_M)]
     weirs = []
@@ -95,11 +95,11 @@ def gauge_weirs(inputs: WeirInputs) -> WeirGauging:
         reading_error_m3s = _HEAD_EXPONENT * flow_m3s * _HEAD_ERROR_M / head_m
         total += Estimate(flow_m3s, reading_error_m3s)
         margin_m3s = math.hypot(reading_error_m3s, flow_m3s * _COEFFICIENT_ERROR)
-        coefficient = discharge_coefficient(head_m, crest_m)
+        coefficient = weir_discharge_coefficient(head_m, crest_m)
         weirs.append(WeirFlow(width_m, head_m, crest_m, coefficient, flow_m3s / LPS, margin_m3s / LPS))
         if head_m < _MIN_HEAD_M or head_m > _MAX_HEAD_TO_CREST * crest_m:
             log.append(warning("weir-out-of-range", number=number, head=head_m, least=_MIN_HEAD_M, crest=crest_m))
     # One formula serves all the weirs, so its error does not average out.
     total += Estimate(0.0, total.value * _COEFFICIENT_ERROR)
-    balance = flow_lost_between(inputs.produced, total) if inputs.produced else None
+    balance = flow_lost_between_measurements(inputs.produced, total) if inputs.produced else None
     return WeirGauging(total.value / LPS, total.margin / LPS, tuple(weirs), balance, tuple(log))

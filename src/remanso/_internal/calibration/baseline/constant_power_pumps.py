@@ -11,8 +11,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.inp.document import InpLine, make_inp_row, make_unused_id
-from remanso._internal.network.inp.field_parsing import read_number_field
-from remanso._internal.network.inp.parser import parse_network
+from remanso._internal.network.inp.field_parsing import read_inp_number_field
+from remanso._internal.network.inp.parser import parse_inp_network
 from remanso._internal.network.model import LinkKind, Network
 
 _WATTS_PER_HP = 745.7
@@ -28,7 +28,7 @@ _DEFAULT_HEAD_M = 50.0
 _MIN_RUNNING_FLOW_M3S = 1e-5
 
 
-def replace_power_with_curves(run: RunResults) -> tuple[Network, Finding] | None:
+def give_constant_power_pumps_head_curves(run: RunResults) -> tuple[Network, Finding] | None:
     """Return the network with a head curve for each constant-power pump, and a finding. Return None if it has none."""
     network = run.network
     inp, scales = network.inp, network.scales
@@ -38,26 +38,26 @@ def replace_power_with_curves(run: RunResults) -> tuple[Network, Finding] | None
     curve_rows = []
     for pump in np.flatnonzero(network.links.kind == LinkKind.PUMP):
         line = network.links.rows[pump]
-        column = _power_keyword_column(line)
+        column = _pump_power_keyword_column(line)
         if column is None:
             continue
-        watts = read_number_field(inp, line, column + 1) * watts_per_unit
+        watts = read_inp_number_field(inp, line, column + 1) * watts_per_unit
         curve_id = make_unused_id(f"power-{line.tokens[0][:20]}", curve_ids)
         curve_ids.append(curve_id)
-        for head_m in _curve_heads_m(run, int(pump)):
+        for head_m in _constant_power_pump_curve_heads_m(run, int(pump)):
             flow_m3s = watts / (_WATER_N_PER_M3 * head_m)
             curve_rows.append(
                 make_inp_row(curve_id, f"{flow_m3s / scales.flow_m3s:.6g}", f"{head_m / scales.length_m:.6g}")
             )
-        changes[line] = line.with_token(column, "HEAD").with_token(column + 1, curve_id)
+        changes[line] = line.with_field_replaced(column, "HEAD").with_field_replaced(column + 1, curve_id)
     if not changes:
         return None
     pump_ids = [inp.decode(line.tokens[0]) for line in changes]
     with_curves = inp.with_lines_replaced(changes).with_rows_added("CURVES", curve_rows)
-    return parse_network(with_curves), repair("power-pumps", pump_ids)
+    return parse_inp_network(with_curves), repair("power-pumps", pump_ids)
 
 
-def _power_keyword_column(line: InpLine) -> int | None:
+def _pump_power_keyword_column(line: InpLine) -> int | None:
     """Return the column of POWER in a row of [PUMPS], or None if the pump has no power or has a head curve too."""
     columns = {line.tokens[column].upper()[:4]: column for column in range(3, len(line.tokens) - 1, 2)}
     if "HEAD" in columns:
@@ -65,7 +65,7 @@ def _power_keyword_column(line: InpLine) -> int | None:
     return columns.get("POWE")
 
 
-def _curve_heads_m(run: RunResults, pump: int) -> Floats:
+def _constant_power_pump_curve_heads_m(run: RunResults, pump: int) -> Floats:
     """Return the heads of the curve's points, highest first, around those that the pump works at.
 
     EPANET converges badly on a longer curve of this shape.

@@ -9,7 +9,12 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.formulas.losses import favad_exponent, leak_coefficient, loss_share, lost_flow
+from remanso._internal.formulas.losses import (
+    favad_exponent,
+    leak_coefficient,
+    lost_flow_from_billed_and_share,
+    water_loss_share_of_inflow,
+)
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import edits
@@ -29,7 +34,7 @@ _SLIGHT_EXCESS = 0.02
 _NEGLIGIBLE_M3_PER_DAY = 0.1
 
 
-class UnsoundRunError(Exception):
+class LeakSimulationError(Exception):
     """This error carries the run of a model that stopped working once it had leaks."""
 
     def __init__(self, run: RunResults) -> None:
@@ -37,14 +42,14 @@ class UnsoundRunError(Exception):
         self.run = run
 
 
-def has_leaks(network: Network) -> bool:
+def model_has_leaks(network: Network) -> bool:
     """Return whether the model has any emitter, or any pipe leak in [LEAKAGE]."""
     if network.nodes.emitter.any():
         return True
-    return any(area or expansion for area, expansion in _pipe_leaks(network))
+    return any(area or expansion for area, expansion in _read_pipe_leakage_section(network))
 
 
-def fit_leaks_to_losses(leak_free: RunResults, share: float, exponent: float) -> RunResults:
+def fit_emitters_to_leakage_share(leak_free: RunResults, share: float, exponent: float) -> RunResults:
     """Return a run with leaks, in proportion to pipe length, that lose a share of the inflow.
 
     One coefficient per metre of pipe is found by the secant method, on the logarithm of the leakage.
@@ -63,18 +68,20 @@ def fit_leaks_to_losses(leak_free: RunResults, share: float, exponent: float) ->
     unreachable = InputError(error("losses-unreachable", file=network.inp.name, share=100 * share))
     if not length_m.any():
         raise unreachable
-    coefficient = _first_coefficient(leak_free, length_m, share, exponent)
+    coefficient = _initial_leak_coefficient(leak_free, length_m, share, exponent)
     previous: tuple[float, float] | None = None
     best_run: RunResults | None = None
     best_error = np.inf
     for attempt in range(_MAX_RUNS):
-        run = _simulate_or_raise(edits.with_leaks(network, coefficient * length_m, exponent))
+        run = _simulate_or_raise(edits.network_with_leak_emitters(network, coefficient * length_m, exponent))
         outward_leak_m3s = np.maximum(run.leak_m3s, 0).sum(axis=1, dtype=float)
-        leakage_m3_per_day = float(run.weight @ outward_leak_m3s) * SECONDS_PER_DAY
+        leakage_m3_per_day = float(run.step_duration_share @ outward_leak_m3s) * SECONDS_PER_DAY
         if leakage_m3_per_day <= 0:
             break
         # The residual is positive while the leaks lose too little.
-        residual = float(np.log(lost_flow(run.use_m3_per_day, share) / leakage_m3_per_day))
+        residual = float(
+            np.log(lost_flow_from_billed_and_share(run.consumption_m3_per_day, share) / leakage_m3_per_day)
+        )
         draws_water_in = (length_m > 0) & ~run.can_leak
         if not draws_water_in.any() and (best_run is None or abs(residual) < best_error):
             best_run = run
@@ -88,7 +95,7 @@ def fit_leaks_to_losses(leak_free: RunResults, share: float, exponent: float) ->
             previous = None
             if not length_m.any():
                 break
-        factor = _secant_factor(coefficient, residual, previous)
+        factor = _leak_coefficient_secant_factor(coefficient, residual, previous)
         previous = coefficient, residual
         coefficient *= factor
     if best_run is None or best_error > _ACCEPTABLE_ERROR:
@@ -96,15 +103,15 @@ def fit_leaks_to_losses(leak_free: RunResults, share: float, exponent: float) ->
     return best_run
 
 
-def _first_coefficient(leak_free: RunResults, length_m: Floats, share: float, exponent: float) -> float:
+def _initial_leak_coefficient(leak_free: RunResults, length_m: Floats, share: float, exponent: float) -> float:
     """Return the leak coefficient per metre of pipe that would lose the share if the leaks lowered no pressure."""
-    node_pressure_m = leak_free.weight @ leak_free.pressure_m
+    node_pressure_m = leak_free.step_duration_share @ leak_free.pressure_m
     mean_pressure_m = max(float(length_m @ node_pressure_m / length_m.sum()), 0.1)
-    lost_m3s = lost_flow(leak_free.use_m3_per_day, share) / SECONDS_PER_DAY
+    lost_m3s = lost_flow_from_billed_and_share(leak_free.consumption_m3_per_day, share) / SECONDS_PER_DAY
     return leak_coefficient(lost_m3s, float(length_m.sum()), mean_pressure_m, exponent)
 
 
-def _secant_factor(coefficient: float, residual: float, previous: tuple[float, float] | None) -> float:
+def _leak_coefficient_secant_factor(coefficient: float, residual: float, previous: tuple[float, float] | None) -> float:
     """Return the factor by which one bounded secant step multiplies the leak coefficient.
 
     `previous` is the coefficient and residual of the run before. Without it, leakage is taken as proportional.
@@ -118,7 +125,7 @@ def _secant_factor(coefficient: float, residual: float, previous: tuple[float, f
     return float(np.exp(np.clip(log_step, -1, 1)))
 
 
-def keep_model_leaks(run: RunResults, exponent: float | None) -> RunResults:
+def simulate_existing_leaks_as_emitters(run: RunResults, exponent: float | None) -> RunResults:
     """Return a run with the model's own leaks as emitters, less those that would draw water in.
 
     If an exponent is given, the leaks take it and lose the same as before.
@@ -126,34 +133,34 @@ def keep_model_leaks(run: RunResults, exponent: float | None) -> RunResults:
     network = run.network
     if network.inp.rows("LEAKAGE"):
         if not exponent:
-            exponent = network.leak_exponent if network.nodes.emitter.any() else _pipe_leak_exponent(run)
-        run = change_leak_exponent(run, exponent, _simulate_or_raise)
+            exponent = network.leak_exponent if network.nodes.emitter.any() else _leak_exponent_equivalent_to_favad(run)
+        run = refit_emitters_to_leak_exponent(run, exponent, _simulate_or_raise)
     elif exponent and exponent != network.leak_exponent:
-        run = change_leak_exponent(run, exponent, _simulate_or_raise)
+        run = refit_emitters_to_leak_exponent(run, exponent, _simulate_or_raise)
     while (run.network.nodes.emitter * ~run.can_leak).any():
         emitter = run.network.nodes.emitter * run.can_leak
-        run = _simulate_or_raise(edits.with_leaks(run.network, emitter, run.network.leak_exponent))
+        run = _simulate_or_raise(edits.network_with_leak_emitters(run.network, emitter, run.network.leak_exponent))
     # With no pressure to speak of, a leak's flow is the solver's noise.
     if run.leakage_m3_per_day < 0:
         raise InputError(error("leaks-without-pressure", file=network.inp.name))
     return run
 
 
-def change_leak_exponent(
+def refit_emitters_to_leak_exponent(
     run: RunResults, exponent: float, solve: Callable[[Network], RunResults] = simulate
 ) -> RunResults:
     """Return a run whose leaks have another exponent, and lose at each junction what it loses now."""
-    target_m3s = np.maximum(run.weight @ run.leak_m3s, 0) * run.can_leak
+    target_m3s = np.maximum(run.step_duration_share @ run.leak_m3s, 0) * run.can_leak
     target_m3_per_day = target_m3s.sum() * SECONDS_PER_DAY
     for _ in range(_MAX_EXPONENT_RUNS):
-        leak_per_coefficient: Floats = run.weight @ np.maximum(run.pressure_m, 1e-3) ** exponent
-        run = solve(edits.with_leaks(run.network, target_m3s / leak_per_coefficient, exponent))
+        leak_per_coefficient: Floats = run.step_duration_share @ np.maximum(run.pressure_m, 1e-3) ** exponent
+        run = solve(edits.network_with_leak_emitters(run.network, target_m3s / leak_per_coefficient, exponent))
         if not run.is_complete_and_balanced or np.isclose(run.leakage_m3_per_day, target_m3_per_day, rtol=2e-4):
             break
     return run
 
 
-def check_leaks_converged(run: RunResults) -> Finding | None:
+def check_emitter_flows_converged(run: RunResults) -> Finding | None:
     """Return an error if the solved leakage is not what the pressures imply, or None if it is.
 
     EPANET judges convergence by the sum of all flows, in which small leaks among vast pipes do not show.
@@ -161,27 +168,27 @@ def check_leaks_converged(run: RunResults) -> Finding | None:
     network = run.network
     leaking = np.flatnonzero(network.nodes.emitter)
     pressure_m = np.maximum(run.pressure_m[:, leaking], 0, dtype=float)
-    leak_per_coefficient = run.weight @ pressure_m**network.leak_exponent
+    leak_per_coefficient = run.step_duration_share @ pressure_m**network.leak_exponent
     implied_m3_per_day = float(leak_per_coefficient @ network.nodes.emitter[leaking]) * SECONDS_PER_DAY
     if np.isclose(run.leakage_m3_per_day, implied_m3_per_day, rtol=_ACCEPTABLE_ERROR, atol=_NEGLIGIBLE_M3_PER_DAY):
         return None
     return error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=implied_m3_per_day)
 
 
-def leakage_share(run: RunResults) -> float:
+def leakage_share_of_inflow(run: RunResults) -> float:
     """Return the share of the inflow that leaks, from 0 to 1."""
-    return loss_share(run.leakage_m3_per_day, run.use_m3_per_day)
+    return water_loss_share_of_inflow(run.leakage_m3_per_day, run.consumption_m3_per_day)
 
 
 def _simulate_or_raise(network: Network) -> RunResults:
-    """Simulate the network, and raise `UnsoundRunError` if the run fails or cuts customers off."""
+    """Simulate the network, and raise `LeakSimulationError` if the run fails or cuts customers off."""
     run = simulate(network)
-    if not run.is_complete_and_balanced or run.cut_off.any():
-        raise UnsoundRunError(run)
+    if not run.is_complete_and_balanced or run.is_customer_cut_off.any():
+        raise LeakSimulationError(run)
     return run
 
 
-def _pipe_leaks(network: Network) -> list[tuple[float, float]]:
+def _read_pipe_leakage_section(network: Network) -> list[tuple[float, float]]:
     """Return the leak area and its growth with pressure, for each pipe that EPANET 2.3's [LEAKAGE] lists."""
     inp, links = network.inp, network.links
     leaks = []
@@ -189,14 +196,14 @@ def _pipe_leaks(network: Network) -> list[tuple[float, float]]:
         if line.tokens[0] not in links.index:
             continue
         length_m = links.length_m[links.index[line.tokens[0]]]
-        area = field_parsing.read_number_field(inp, line, 1) * length_m
-        expansion = field_parsing.read_number_field(inp, line, 2) * length_m
+        area = field_parsing.read_inp_number_field(inp, line, 1) * length_m
+        expansion = field_parsing.read_inp_number_field(inp, line, 2) * length_m
         leaks.append((area, expansion))
     return leaks
 
 
-def _pipe_leak_exponent(run: RunResults) -> float:
+def _leak_exponent_equivalent_to_favad(run: RunResults) -> float:
     """Return the exponent that matches the FAVAD leaks of [LEAKAGE] at the average zone pressure."""
-    area, expansion = np.sum(_pipe_leaks(run.network), axis=0)
-    pressure_m = max(float(run.weight @ run.zone_pressure_m), 1.0)
+    area, expansion = np.sum(_read_pipe_leakage_section(run.network), axis=0)
+    pressure_m = max(float(run.step_duration_share @ run.average_zone_pressure_m), 1.0)
     return round(favad_exponent(area, expansion, pressure_m), 2)

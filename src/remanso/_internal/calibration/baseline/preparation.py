@@ -6,15 +6,15 @@ import numpy as np
 
 from remanso._internal.calibration.baseline import leak_fit
 from remanso._internal.calibration.baseline.convergence import (
-    continue_when_unbalanced,
-    hold_drained_tanks,
-    next_fix,
-    simulate_with_fixes,
-    use_finer_time_step,
-    use_finest_accuracy,
+    hold_drained_tanks_at_min_level,
+    next_convergence_fix,
+    set_epanet_unbalanced_continue,
+    set_finest_solver_accuracy,
+    shorten_hydraulic_step_if_needed,
+    simulate_with_convergence_fixes,
 )
-from remanso._internal.calibration.baseline.disconnected_nodes import set_aside_disconnected
-from remanso._internal.calibration.baseline.extended_period import extend_to_a_day
+from remanso._internal.calibration.baseline.disconnected_nodes import remove_or_isolate_disconnected_nodes
+from remanso._internal.calibration.baseline.extended_period import extend_model_to_24_hours
 from remanso._internal.common.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
@@ -40,14 +40,14 @@ def simulate_extended_period(
     curve, but only in a model that already lasts a day.
     """
     was_steady = network.times.duration_s < SECONDS_PER_DAY
-    network, connectivity_findings = set_aside_disconnected(network)
-    network, period_findings = extend_to_a_day(network, curve, keep_steady_demand and not was_steady)
-    network, option_findings = continue_when_unbalanced(network)
-    run, fix_findings = simulate_with_fixes(network, was_steady)
+    network, connectivity_findings = remove_or_isolate_disconnected_nodes(network)
+    network, period_findings = extend_model_to_24_hours(network, curve, keep_steady_demand and not was_steady)
+    network, option_findings = set_epanet_unbalanced_continue(network)
+    run, fix_findings = simulate_with_convergence_fixes(network, was_steady)
     return run, connectivity_findings + period_findings + option_findings + fix_findings
 
 
-def make_baseline(
+def simulate_baseline_with_leaks(
     network: Network, losses: float | None, exponent: float | None, curve: DailyCurve
 ) -> tuple[RunResults, list[Finding]]:
     """Return a run of the model for a day or more with leaks, and findings for what was assumed or changed.
@@ -61,57 +61,59 @@ def make_baseline(
         curve: The daily demand curve, for a model whose demand never varies.
     """
     was_steady = network.times.duration_s < SECONDS_PER_DAY
-    had_leaks = leak_fit.has_leaks(network)
+    had_leaks = leak_fit.model_has_leaks(network)
     keep_own_leaks = had_leaks and losses is None
     share = losses or ASSUMED_LOSSES
     if not keep_own_leaks:
-        network = _without_leaks(network, exponent or DEFAULT_EXPONENT)
+        network = _network_without_emitters(network, exponent or DEFAULT_EXPONENT)
     run, findings = simulate_extended_period(network, curve, keep_steady_demand=keep_own_leaks)
 
     # Leaks may show that the model needs another fix. It is then applied, and the leaks are set again.
-    while run.is_complete_and_balanced and not run.cut_off.any():
+    while run.is_complete_and_balanced and not run.is_customer_cut_off.any():
         try:
             if keep_own_leaks:
-                leaky_run = leak_fit.keep_model_leaks(run, exponent)
-                fix = _fix_unconverged_leaks(leaky_run, run.network)
-                leak_findings = _own_leak_findings(run, leaky_run)
+                leaky_run = leak_fit.simulate_existing_leaks_as_emitters(run, exponent)
+                fix = _tighten_accuracy_if_leaks_unconverged(leaky_run, run.network)
+                leak_findings = _report_existing_model_leaks(run, leaky_run)
             else:
-                leaky_run = leak_fit.fit_leaks_to_losses(run, share, run.network.leak_exponent)
-                fix = use_finer_time_step(leaky_run) or _fix_unconverged_leaks(leaky_run, leaky_run.network)
-                leak_findings = _fitted_leak_findings(leaky_run, losses, had_leaks)
+                leaky_run = leak_fit.fit_emitters_to_leakage_share(run, share, run.network.leak_exponent)
+                fix = shorten_hydraulic_step_if_needed(leaky_run) or _tighten_accuracy_if_leaks_unconverged(
+                    leaky_run, leaky_run.network
+                )
+                leak_findings = _report_fitted_leak_assumptions(leaky_run, losses, had_leaks)
             if fix is None:
                 return leaky_run, leak_findings + findings
-        except leak_fit.UnsoundRunError as failure:
-            fix = next_fix(failure.run, was_steady) or hold_drained_tanks(failure.run)
+        except leak_fit.LeakSimulationError as failure:
+            fix = next_convergence_fix(failure.run, was_steady) or hold_drained_tanks_at_min_level(failure.run)
             if fix is None:
                 return failure.run, [*findings, warning("fails-with-leaks", share=100 * share)]
         network, fix_finding = fix
         if not keep_own_leaks:
-            network = _without_leaks(network, network.leak_exponent)
-        run, further_findings = simulate_with_fixes(network, was_steady)
+            network = _network_without_emitters(network, network.leak_exponent)
+        run, further_findings = simulate_with_convergence_fixes(network, was_steady)
         findings += [fix_finding, *further_findings]
     return run, findings
 
 
-def _fix_unconverged_leaks(leaky_run: RunResults, network: Network) -> tuple[Network, Finding] | None:
+def _tighten_accuracy_if_leaks_unconverged(leaky_run: RunResults, network: Network) -> tuple[Network, Finding] | None:
     """Return the network at EPANET's finest accuracy if the run's leaks did not converge, or None if they did.
 
     A network that is already at that accuracy is refused.
     """
-    unconverged = leak_fit.check_leaks_converged(leaky_run)
+    unconverged = leak_fit.check_emitter_flows_converged(leaky_run)
     if unconverged is None:
         return None
-    fix = use_finest_accuracy(network)
+    fix = set_finest_solver_accuracy(network)
     if fix is None:
         raise InputError(unconverged)
     return fix
 
 
-def _without_leaks(network: Network, exponent: float) -> Network:
-    return edits.with_leaks(network, np.zeros(len(network.nodes)), exponent)
+def _network_without_emitters(network: Network, exponent: float) -> Network:
+    return edits.network_with_leak_emitters(network, np.zeros(len(network.nodes)), exponent)
 
 
-def _fitted_leak_findings(run: RunResults, losses: float | None, had_leaks: bool) -> list[Finding]:
+def _report_fitted_leak_assumptions(run: RunResults, losses: float | None, had_leaks: bool) -> list[Finding]:
     """Return the findings that describe leaks fitted to a share of losses."""
     network = run.network
     code = "losses-assumed" if losses is None else "losses-given"
@@ -127,10 +129,10 @@ def _fitted_leak_findings(run: RunResults, losses: float | None, had_leaks: bool
     return findings
 
 
-def _own_leak_findings(original_run: RunResults, leaky_run: RunResults) -> list[Finding]:
+def _report_existing_model_leaks(original_run: RunResults, leaky_run: RunResults) -> list[Finding]:
     """Return the findings that describe the model's own leaks, and what was changed in them."""
     before, after = original_run.network, leaky_run.network
-    share = leak_fit.leakage_share(leaky_run)
+    share = leak_fit.leakage_share_of_inflow(leaky_run)
     findings = [assumption("own-leaks", share=100 * share, exponent=after.leak_exponent)]
     if before.inp.rows("LEAKAGE"):
         findings.append(repair("pipe-leaks-converted", exponent=after.leak_exponent))

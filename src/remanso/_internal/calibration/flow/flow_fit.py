@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.flow.demand_patterns import add_dma_patterns, scale_patterns
+from remanso._internal.calibration.flow.demand_patterns import (
+    copy_demand_patterns_per_dma,
+    scale_dma_demand_patterns_by_hour,
+)
 from remanso._internal.calibration.flow.metered_dmas import MeteredDma
-from remanso._internal.calibration.usable_runs import simulate_or_refuse
+from remanso._internal.calibration.usable_runs import simulate_or_raise_input_error
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS
@@ -50,7 +53,7 @@ class DmaLeakage:
     """The leakage comes from the water "balance", the minimum "night" flow, or the user's share of "losses"."""
 
 
-class FlowFit:
+class DmaLeakAndDemandFitter:
     """A flow fit adjusts the leaks and demand patterns of metered DMAs until the model follows their meters.
 
     Attributes:
@@ -64,12 +67,16 @@ class FlowFit:
         self._facts = facts
         self._losses = losses
         self._cycle_hours = len(dmas[0].hourly_inflow_m3s)
-        self._billed_m3s = [float(self._hourly_total(run, run.use_m3s, dma.nodes).mean()) for dma in dmas]
-        self._total_billed_m3s = float(run.weight @ run.total_use_m3s)
+        self._billed_m3s = [
+            float(self._hourly_total_over_nodes(run, run.consumption_m3s, dma.nodes).mean()) for dma in dmas
+        ]
+        self._total_billed_m3s = float(run.step_duration_share @ run.total_consumption_m3s)
         for dma, billed_m3s in zip(dmas, self._billed_m3s, strict=True):
-            _refuse_implausible_inflow(dma, billed_m3s)
-        self.network, self._patterns = add_dma_patterns(run.network, [dma.nodes for dma in dmas], self._cycle_hours)
-        self._leak_weights = _leak_weights(run.network, dmas)
+            _refuse_inflow_far_from_billed_volume(dma, billed_m3s)
+        self.network, self._patterns = copy_demand_patterns_per_dma(
+            run.network, [dma.nodes for dma in dmas], self._cycle_hours
+        )
+        self._leak_weights = _node_weights_for_leak_allocation(run.network, dmas)
         self.dma_leakages: list[DmaLeakage] = []
 
     def fit(self, run: RunResults, exponent: float) -> RunResults:
@@ -82,7 +89,7 @@ class FlowFit:
         leak_weights = self._leak_weights
         for attempt in range(_MAX_RUNS):
             leak_weights = leak_weights * run.can_leak
-            next_network, mismatch = self._iterate(run, exponent, leak_weights)
+            next_network, mismatch = self._adjust_leaks_and_patterns_once(run, exponent, leak_weights)
             has_exponent = attempt > 0 or run.network.leak_exponent == exponent
             if has_exponent and mismatch < best_mismatch:
                 best_run = run
@@ -90,7 +97,7 @@ class FlowFit:
             tolerance = _TOLERANCE if attempt < _STRICT_RUNS else _ACCEPTABLE_MISMATCH / 10
             if best_mismatch < tolerance:
                 break
-            run = simulate_or_refuse(next_network)
+            run = simulate_or_raise_input_error(next_network)
         return best_run
 
     def findings(self, run: RunResults) -> list[Finding]:
@@ -98,7 +105,7 @@ class FlowFit:
         findings = []
         for leakage in self.dma_leakages:
             dma = leakage.dma
-            use_m3s = self._hourly_total(run, run.use_m3s, dma.nodes)
+            use_m3s = self._hourly_total_over_nodes(run, run.consumption_m3s, dma.nodes)
             inflow_m3s = float(dma.hourly_inflow_m3s.mean())
             make_finding = warning if leakage.basis == "night" else assumption
             findings.append(
@@ -122,11 +129,13 @@ class FlowFit:
                 findings.append(warning("night-use-high", name=dma.name, share=100 * use_m3s.min() / use_m3s.mean()))
         return findings
 
-    def _hourly_total(self, run: RunResults, table: Floats, nodes: Mask) -> Floats:
+    def _hourly_total_over_nodes(self, run: RunResults, table: Floats, nodes: Mask) -> Floats:
         """Sum a step-by-node table over these nodes, and return the mean for each hour of the cycle."""
         return run.hourly_means(table[:, nodes].sum(axis=1, dtype=float), self._cycle_hours)
 
-    def _iterate(self, run: RunResults, exponent: float, leak_weights: Floats) -> tuple[Network, float]:
+    def _adjust_leaks_and_patterns_once(
+        self, run: RunResults, exponent: float, leak_weights: Floats
+    ) -> tuple[Network, float]:
         """Return the next network to try, and this run's worst mismatch as a share of a DMA's mean inflow."""
         multipliers = np.ones((len(self._dmas), self._cycle_hours))
         emitter = run.network.nodes.emitter.copy()
@@ -136,9 +145,9 @@ class FlowFit:
         unit_leaks = np.maximum(run.pressure_m, 0).astype(float) ** exponent * leak_weights
         for index, (dma, billed_m3s) in enumerate(zip(self._dmas, self._billed_m3s, strict=True)):
             metered_m3s = dma.hourly_inflow_m3s
-            use_m3s = self._hourly_total(run, run.use_m3s, dma.nodes)
-            leak_m3s = self._hourly_total(run, run.leak_m3s, dma.nodes)
-            unit_leak = self._hourly_total(run, unit_leaks, dma.nodes)
+            use_m3s = self._hourly_total_over_nodes(run, run.consumption_m3s, dma.nodes)
+            leak_m3s = self._hourly_total_over_nodes(run, run.leak_m3s, dma.nodes)
+            unit_leak = self._hourly_total_over_nodes(run, unit_leaks, dma.nodes)
 
             # Customers and leaks share the metered inflow, corrected for any other way in or out that the model has.
             supply_m3s = metered_m3s
@@ -161,8 +170,8 @@ class FlowFit:
             multipliers[index] = np.where(use_m3s > 0, next_use_m3s / np.maximum(use_m3s, 1e-12), 1)
             emitter[dma.nodes] = coefficient * leak_weights[dma.nodes]
             self.dma_leakages.append(leakage)
-        network = replace(run.network, inp=scale_patterns(run.network, self._patterns, multipliers))
-        return edits.with_leaks(network, emitter, exponent), worst_mismatch
+        network = replace(run.network, inp=scale_dma_demand_patterns_by_hour(run.network, self._patterns, multipliers))
+        return edits.network_with_leak_emitters(network, emitter, exponent), worst_mismatch
 
     def _estimate_leakage(
         self, dma: MeteredDma, billed_m3s: float, inflow_m3s: Floats, leak_profile: Floats
@@ -182,11 +191,11 @@ class FlowFit:
         else:
             basis = "balance"
             billed = Estimate(billed_m3s, billed_m3s * BILLED_MARGIN)
-            leak = metered - (billed + facts.use_beyond_billed(billed_m3s, share_of_town))
+            leak = metered - (billed + facts.unbilled_and_apparent_losses(billed_m3s, share_of_town))
         if dma.is_fitted_by_volume:
             return DmaLeakage(dma, billed_m3s, Estimate(max(leak.value, 0), leak.margin), basis)
 
-        leaves_too_little = leak.value > _max_leakage_m3s(inflow_m3s, leak_profile, _MIN_NIGHT_USE)
+        leaves_too_little = leak.value > _max_plausible_dma_leakage_m3s(inflow_m3s, leak_profile, _MIN_NIGHT_USE)
         is_within_its_error = basis == "balance" and leak.value < leak.margin
         if leaves_too_little or is_within_its_error:
             night_use = USUAL_NIGHT_USE_SHARE
@@ -197,7 +206,7 @@ class FlowFit:
         return DmaLeakage(dma, billed_m3s, leak, basis)
 
 
-def _refuse_implausible_inflow(dma: MeteredDma, billed_m3s: float) -> None:
+def _refuse_inflow_far_from_billed_volume(dma: MeteredDma, billed_m3s: float) -> None:
     """Raise `InputError` if the DMA's inflow is far from its billed use, as it is when the log's unit is wrong."""
     inflow_m3s = dma.hourly_inflow_m3s.mean()
     if _MIN_INFLOW_RATIO * billed_m3s <= inflow_m3s <= _MAX_INFLOW_RATIO * billed_m3s:
@@ -209,7 +218,7 @@ def _refuse_implausible_inflow(dma: MeteredDma, billed_m3s: float) -> None:
     )
 
 
-def _leak_weights(network: Network, dmas: list[MeteredDma]) -> Floats:
+def _node_weights_for_leak_allocation(network: Network, dmas: list[MeteredDma]) -> Floats:
     """Return each node's weight in its DMA's leakage: its emitter if the DMA has any, or else its length of pipe."""
     emitter = network.nodes.emitter
     weights_by_dma = []
@@ -219,7 +228,7 @@ def _leak_weights(network: Network, dmas: list[MeteredDma]) -> Floats:
     return np.asarray(np.sum(weights_by_dma, axis=0))
 
 
-def _max_leakage_m3s(inflow_m3s: Floats, leak_profile: Floats, night_use: float) -> float:
+def _max_plausible_dma_leakage_m3s(inflow_m3s: Floats, leak_profile: Floats, night_use: float) -> float:
     """Return the largest mean leakage that leaves customers the share `night_use` of their mean use in every hour."""
     # Solve inflow - leakage × profile ≥ night_use × (mean inflow - leakage) for the leakage, hour by hour.
     limits_m3s = (inflow_m3s - night_use * float(inflow_m3s.mean())) / np.maximum(leak_profile - night_use, 1e-6)
@@ -231,9 +240,9 @@ def _leakage_from_night_flow(inflow_m3s: Floats, leak_profile: Floats, night_use
 
     The margin is what halving the night use would add, and at least a quarter of the estimate.
     """
-    leak_m3s = _max_leakage_m3s(inflow_m3s, leak_profile, min(night_use, 0.9))
-    if _max_leakage_m3s(inflow_m3s, leak_profile, night_use) == 0:
+    leak_m3s = _max_plausible_dma_leakage_m3s(inflow_m3s, leak_profile, min(night_use, 0.9))
+    if _max_plausible_dma_leakage_m3s(inflow_m3s, leak_profile, night_use) == 0:
         # A night flow below the usual night use still holds some leakage, so half of it is taken.
-        leak_m3s = max(leak_m3s, _max_leakage_m3s(inflow_m3s, leak_profile, 0) / 2)
-    upper_m3s = _max_leakage_m3s(inflow_m3s, leak_profile, night_use / 2)
+        leak_m3s = max(leak_m3s, _max_plausible_dma_leakage_m3s(inflow_m3s, leak_profile, 0) / 2)
+    upper_m3s = _max_plausible_dma_leakage_m3s(inflow_m3s, leak_profile, night_use / 2)
     return Estimate(leak_m3s, max(upper_m3s - leak_m3s, leak_m3s / 4))

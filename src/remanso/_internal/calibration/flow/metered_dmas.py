@@ -11,7 +11,11 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.io.logs.channel import average_by_hour, fill_missing_hours, longest_gap_hours
+from remanso._internal.io.logs.channel import (
+    average_readings_by_hour,
+    interpolate_missing_hourly_values,
+    longest_gap_in_readings_hours,
+)
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, NodeKind
 
@@ -75,34 +79,38 @@ class MeteredDma:
         return run.hourly_means(np.sum(inflows_m3s, axis=0), len(self.hourly_inflow_m3s))
 
 
-def make_inflow_meters(channels: list[MappedChannel], run: RunResults, findings: list[Finding]) -> list[InflowMeter]:
+def hourly_inflow_meters_from_logs(
+    channels: list[MappedChannel], run: RunResults, findings: list[Finding]
+) -> list[InflowMeter]:
     """Average each flow channel by the hour, fill its short gaps, find its direction, and add to `findings`.
 
     The cycle is the model's whole period if the logs cover it, and otherwise one typical day.
     """
-    period_hours = run.network.times.period_s // SECONDS_PER_HOUR
-    cycles = [average_by_hour(mapped.time_s, mapped.values, period_hours) for mapped in channels]
-    if not all(_is_covered(hourly) for hourly in cycles):
-        cycles = [average_by_hour(mapped.time_s, mapped.values) for mapped in channels]
+    period_hours = run.network.times.whole_day_duration_s // SECONDS_PER_HOUR
+    cycles = [average_readings_by_hour(mapped.time_s, mapped.values, period_hours) for mapped in channels]
+    if not all(_has_readings_for_most_hours(hourly) for hourly in cycles):
+        cycles = [average_readings_by_hour(mapped.time_s, mapped.values) for mapped in channels]
     meters = []
     for mapped, hourly in zip(channels, cycles, strict=True):
-        gap_hours = longest_gap_hours(hourly)
+        gap_hours = longest_gap_in_readings_hours(hourly)
         if gap_hours > _MAX_GAP_HOURS:
             raise InputError(error("log-too-short", file=mapped.channel.file, name=mapped.name, hours=gap_hours))
         missing_hours = int(np.isnan(hourly).sum())
         if missing_hours:
             findings.append(assumption("hours-filled", name=mapped.name, count=missing_hours))
-        sign = _meter_sign(mapped, float(np.nanmean(hourly)), run, findings)
-        meters.append(InflowMeter(mapped, sign, fill_missing_hours(hourly)))
+        sign = _flow_meter_direction_sign(mapped, float(np.nanmean(hourly)), run, findings)
+        meters.append(InflowMeter(mapped, sign, interpolate_missing_hourly_values(hourly)))
     return meters
 
 
-def _is_covered(hourly: Floats) -> bool:
+def _has_readings_for_most_hours(hourly: Floats) -> bool:
     """Return whether nearly every hour has a reading, and no gap is long."""
-    return bool(np.isfinite(hourly).mean() >= _MIN_COVERAGE) and longest_gap_hours(hourly) <= _MAX_GAP_HOURS
+    return bool(np.isfinite(hourly).mean() >= _MIN_COVERAGE) and longest_gap_in_readings_hours(hourly) <= _MAX_GAP_HOURS
 
 
-def _meter_sign(mapped: MappedChannel, mean_m3s: float, run: RunResults, findings: list[Finding]) -> float:
+def _flow_meter_direction_sign(
+    mapped: MappedChannel, mean_m3s: float, run: RunResults, findings: list[Finding]
+) -> float:
     """Return 1 if the meter counts from its link's start to its end, or else -1. Warn if the model disagrees.
 
     A source's meter counts what it gives, whatever a model with no leaks yet says. Any other follows the model.
@@ -114,9 +122,9 @@ def _meter_sign(mapped: MappedChannel, mean_m3s: float, run: RunResults, finding
     start, end = links.start[link], links.end[link]
     is_other_link = np.arange(len(links)) != link
     component = connectivity.label_connected_nodes(network, ~links.always_closed & is_other_link)
-    starts_at_source = _is_source_side(network, component == component[start])
-    ends_at_source = _is_source_side(network, component == component[end])
-    modelled_m3s = float(run.weight @ run.flow_m3s[:, link])
+    starts_at_source = _has_reservoir_and_no_demand(network, component == component[start])
+    ends_at_source = _has_reservoir_and_no_demand(network, component == component[end])
+    modelled_m3s = float(run.step_duration_share @ run.flow_m3s[:, link])
     is_reversed = modelled_m3s < 0
     if starts_at_source != ends_at_source:
         is_reversed = ends_at_source
@@ -128,7 +136,7 @@ def _meter_sign(mapped: MappedChannel, mean_m3s: float, run: RunResults, finding
     return sign
 
 
-def _is_source_side(network: Network, side: Mask) -> bool:
+def _has_reservoir_and_no_demand(network: Network, side: Mask) -> bool:
     """Return whether these nodes include a reservoir and have no demand."""
     has_reservoir = bool((network.nodes.kind[side] == NodeKind.RESERVOIR).any())
     return has_reservoir and not network.base_demand_m3s[side].any()
@@ -146,7 +154,7 @@ def find_metered_dmas(meters: list[InflowMeter], run: RunResults, findings: list
     is_metered = np.zeros(len(nodes), dtype=bool)
     is_metered[[meter.readings.node for meter in meters if meter.readings.node is not None]] = True
     component: Ints
-    if first_channel.has_no_element:
+    if first_channel.has_no_node_or_link:
         is_metered[nodes.sources] = True
         findings.append(assumption("meter-is-total", nodes.select_ids(nodes.sources), name=first_channel.name))
         component = np.zeros(len(nodes), dtype=int)
@@ -159,17 +167,21 @@ def find_metered_dmas(meters: list[InflowMeter], run: RunResults, findings: list
     dmas = []
     for label in np.unique(component[network.base_demand_m3s > 0]):
         is_inside = component == label
-        boundary_meters = _boundary_meters(is_inside, meters, network)
+        boundary_meters = _dma_boundary_meters_with_signs(is_inside, meters, network)
         if not boundary_meters or (is_inside & is_unmetered_source).any():
             continue
         has_tank = bool((is_inside & ~is_metered)[nodes.tanks].any())
-        dmas.append(MeteredDma(_dma_name(boundary_meters), is_inside & nodes.is_junction, boundary_meters, has_tank))
+        dmas.append(
+            MeteredDma(
+                _name_dma_after_inlet_meters(boundary_meters), is_inside & nodes.is_junction, boundary_meters, has_tank
+            )
+        )
 
     file = first_channel.channel.file
     if not dmas:
         raise InputError(error("no-district", [meter.readings.name for meter in meters], file=file))
     for dma in dmas:
-        _refuse_unusable_inflow(dma, file)
+        _refuse_nonpositive_or_intermittent_flow(dma, file)
     is_in_a_dma = np.any([dma.nodes for dma in dmas], axis=0)
     unmetered_share = 1 - network.base_demand_m3s[is_in_a_dma].sum() / network.base_demand_m3s.sum()
     if unmetered_share > _NEGLIGIBLE_UNMETERED_SHARE:
@@ -177,7 +189,9 @@ def find_metered_dmas(meters: list[InflowMeter], run: RunResults, findings: list
     return dmas
 
 
-def _boundary_meters(is_inside: Mask, meters: list[InflowMeter], network: Network) -> list[tuple[InflowMeter, float]]:
+def _dma_boundary_meters_with_signs(
+    is_inside: Mask, meters: list[InflowMeter], network: Network
+) -> list[tuple[InflowMeter, float]]:
     """Return the meters that count water into these nodes, each with 1, or out of them, each with -1."""
     links = network.links
     boundary_meters = []
@@ -192,14 +206,14 @@ def _boundary_meters(is_inside: Mask, meters: list[InflowMeter], network: Networ
     return boundary_meters
 
 
-def _dma_name(boundary_meters: list[tuple[InflowMeter, float]]) -> str:
+def _name_dma_after_inlet_meters(boundary_meters: list[tuple[InflowMeter, float]]) -> str:
     """Name a DMA after its inlet meters, or after its first meter if none counts water in."""
     inlet_names = [meter.readings.name for meter, direction in boundary_meters if direction > 0]
     first_meter, _ = boundary_meters[0]
     return " + ".join(inlet_names) or first_meter.readings.name
 
 
-def _refuse_unusable_inflow(dma: MeteredDma, file: str) -> None:
+def _refuse_nonpositive_or_intermittent_flow(dma: MeteredDma, file: str) -> None:
     """Raise `InputError` if the DMA's mean inflow is not positive, or its supply is intermittent."""
     inflow_m3s = dma.hourly_inflow_m3s
     if inflow_m3s.mean() <= 0:

@@ -44,7 +44,7 @@ class StepTest:
     interval_s: float
     """This is the time between the meter's readings."""
 
-    def drop_test_readings(self, mapped: MappedChannel) -> MappedChannel:
+    def drop_lowered_pressure_readings(self, mapped: MappedChannel) -> MappedChannel:
         """Return the channel without the readings taken while pressure was lowered.
 
         The model has no valve throttled, so they cannot be fitted.
@@ -55,7 +55,9 @@ class StepTest:
         return replace(mapped, time_s=mapped.time_s[is_kept], values=mapped.values[is_kept])
 
 
-def find_step_test(meters: list[MappedChannel], loggers: list[MappedChannel], run: RunResults) -> StepTest | None:
+def detect_pressure_step_test_in_logs(
+    meters: list[MappedChannel], loggers: list[MappedChannel], run: RunResults
+) -> StepTest | None:
     """Return the step test that the logs of a single meter and the loggers show, or None if they show none.
 
     Ordinarily pressure falls as flow rises. In a test, both fall together.
@@ -84,10 +86,10 @@ def find_step_test(meters: list[MappedChannel], loggers: list[MappedChannel], ru
     is_lowered = pressure_m < _LOWERED_SHARE * usual_m
     if flow_m3s[is_lowered].mean() >= flow_m3s[~is_lowered].mean():
         return None
-    return StepTest(meter.time_s[is_used], flow_m3s, pressure_m, is_lowered, meter.channel.step_s)
+    return StepTest(meter.time_s[is_used], flow_m3s, pressure_m, is_lowered, meter.channel.median_interval_s)
 
 
-def fit_leak_exponent(
+def fit_leak_exponent_to_step_test(
     test: StepTest, loggers_to_zone_m: float, leak_m3s: float, day_pressure_m: Floats, use_profile: Floats
 ) -> tuple[float, float] | None:
     """Fit N in flow = use + leakage × p^N / mean(the day's p^N), by least squares.
@@ -105,7 +107,7 @@ def fit_leak_exponent(
         N and its error at 95%, or None if the error is too wide or N is at a bound.
     """
     pressure_m = np.maximum(test.pressure_m + loggers_to_zone_m, 0.1)
-    use_design = _night_use_design_matrix(test, use_profile)
+    use_design = _night_consumption_design_matrix(test, use_profile)
 
     def residuals(unknowns: Floats) -> Floats:
         """Return the flow that neither leaks of this exponent nor the best-fitting night use explain."""
@@ -125,7 +127,7 @@ def fit_leak_exponent(
     return None
 
 
-def _night_use_design_matrix(test: StepTest, use_profile: Floats) -> Floats:
+def _night_consumption_design_matrix(test: StepTest, use_profile: Floats) -> Floats:
     """Return the design matrix of night use, with a row for each reading and a column for each unknown.
 
     With ordinary nights beside the test, each hour's use is its own unknown. Otherwise one scales the daily curve.

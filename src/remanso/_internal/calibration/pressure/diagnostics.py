@@ -49,7 +49,9 @@ _SIGMA_PER_MEDIAN_DEVIATION = 1.48
 """A normal distribution's standard deviation is this many times its median absolute deviation."""
 
 
-def refuse_wrong_units(run: RunResults, observations: PressureObservations, loggers: Sequence[MappedChannel]) -> None:
+def refuse_wrong_pressure_log_units(
+    run: RunResults, observations: PressureObservations, loggers: Sequence[MappedChannel]
+) -> None:
     """Raise `InputError` if a file or a logger seems to be in another unit, or two loggers seem to be swapped.
 
     The fit would otherwise give every logger a large offset. Night pressure hardly depends on roughness, so each
@@ -65,15 +67,15 @@ def refuse_wrong_units(run: RunResults, observations: PressureObservations, logg
         ratio = float(np.median(ratios))
         lacks_unit = any(logger.channel.file == file and logger.channel.unit is None for logger in loggers)
         is_implausible = not _MIN_PRESSURE_RATIO < ratio < _MAX_PRESSURE_RATIO
-        unit = _unit_explaining(ratio, _FILE_UNIT_TOLERANCE)
+        unit = _pressure_unit_matching_ratio(ratio, _FILE_UNIT_TOLERANCE)
         if unit and (lacks_unit or is_implausible):
             raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=unit))
         if is_implausible:
             raise InputError(error("pressures-far", file=file, ratio=ratio))
-    _refuse_mixed_up_loggers(modelled_m, observations, loggers)
+    _refuse_swapped_or_wrong_unit_loggers(modelled_m, observations, loggers)
 
 
-def _unit_explaining(ratio: float, tolerance: float) -> str | None:
+def _pressure_unit_matching_ratio(ratio: float, tolerance: float) -> str | None:
     """Return the unit whose figures, read as metres, would be this many times the truth, or None if there is none."""
     for unit in _OTHER_UNITS:
         if abs(ratio * PRESSURE.to_si[unit] - 1) < tolerance:
@@ -81,7 +83,7 @@ def _unit_explaining(ratio: float, tolerance: float) -> str | None:
     return None
 
 
-def _refuse_mixed_up_loggers(
+def _refuse_swapped_or_wrong_unit_loggers(
     modelled_m: Floats, observations: PressureObservations, loggers: Sequence[MappedChannel]
 ) -> None:
     """Raise `InputError` for one logger in another unit, or two with each other's names.
@@ -106,7 +108,7 @@ def _refuse_mixed_up_loggers(
                 other_name = loggers[numbers[other]].name
                 raise InputError(error("loggers-swapped", file=file, name=logger.name, other=other_name))
         ratio = float(logged_m[suspect] / expected_m[suspect])
-        unit = _unit_explaining(ratio, _LOGGER_UNIT_TOLERANCE)
+        unit = _pressure_unit_matching_ratio(ratio, _LOGGER_UNIT_TOLERANCE)
         if unit:
             raise InputError(error("logger-unlike", file=file, name=logger.name, ratio=ratio, unit=unit))
 
@@ -120,18 +122,20 @@ def diagnose_pressure_fit(
 ) -> list[Finding]:
     """Return findings on the anomalies that the fit found, and on how well it fits. `before` is the unfitted run."""
     nodes = fit.run.network.nodes
-    findings = _throttled_link_findings(fit, uncertainty, before)
-    findings += _elevation_findings(fit, loggers)
-    findings += _head_and_setting_findings(fit)
+    findings = _warn_of_suspected_throttled_links(fit, uncertainty, before)
+    findings += _report_suspect_logger_elevations(fit, loggers)
+    findings += _report_fitted_heads_and_prv_settings(fit)
     if len(nodes.tanks) and any(finding.severity is Severity.WARNING for finding in findings):
         findings.insert(0, warning("tanks-may-explain", nodes.select_ids(nodes.tanks)))
-    findings += _outlier_findings(fit, observations, loggers)
-    findings += _fit_quality_findings(fit, observations, uncertainty, before)
-    findings += _roughness_bound_findings(fit, uncertainty)
+    findings += _warn_of_outlying_pressure_residuals(fit, observations, loggers)
+    findings += _warn_of_poor_pressure_fit(fit, observations, uncertainty, before)
+    findings += _warn_of_unphysical_fitted_roughness(fit, uncertainty)
     return findings
 
 
-def _throttled_link_findings(fit: ParameterEstimate, uncertainty: FitUncertainty, before: RunResults) -> list[Finding]:
+def _warn_of_suspected_throttled_links(
+    fit: ParameterEstimate, uncertainty: FitUncertainty, before: RunResults
+) -> list[Finding]:
     """Warn of each link that seems closed or throttled, with the others that would fit as well."""
     links, parameters = fit.run.network.links, fit.parameters
     loss_coefficients = parameters.throttle_loss_at(fit.values)
@@ -151,7 +155,7 @@ def _throttled_link_findings(fit: ParameterEstimate, uncertainty: FitUncertainty
     return findings
 
 
-def _elevation_findings(fit: ParameterEstimate, loggers: Sequence[MappedChannel]) -> list[Finding]:
+def _report_suspect_logger_elevations(fit: ParameterEstimate, loggers: Sequence[MappedChannel]) -> list[Finding]:
     """Report each freed offset as a wrong elevation of the logger's junction."""
     nodes = fit.run.network.nodes
     findings = []
@@ -172,7 +176,7 @@ def _elevation_findings(fit: ParameterEstimate, loggers: Sequence[MappedChannel]
     return findings
 
 
-def _head_and_setting_findings(fit: ParameterEstimate) -> list[Finding]:
+def _report_fitted_heads_and_prv_settings(fit: ParameterEstimate) -> list[Finding]:
     """Report each reservoir head and PRV setting that the fit moved, with a warning if it moved far."""
     network, parameters = fit.run.network, fit.parameters
     ids_by_kind = {
@@ -181,14 +185,14 @@ def _head_and_setting_findings(fit: ParameterEstimate) -> list[Finding]:
     }
     findings = []
     for kind, ids in ids_by_kind.items():
-        for element_id, shift_m in zip(ids, fit.values[parameters.slices[kind]], strict=True):
+        for element_id, shift_m in zip(ids, fit.values[parameters.slices_by_parameter_type[kind]], strict=True):
             if abs(shift_m) >= _MIN_REPORTED_SHIFT_M:
                 make_finding = warning if abs(shift_m) >= _WARNING_SHIFT_M else assumption
                 findings.append(make_finding(f"{kind}-shifted", [element_id], shift=shift_m))
     return findings
 
 
-def _outlier_findings(
+def _warn_of_outlying_pressure_residuals(
     fit: ParameterEstimate, observations: PressureObservations, loggers: Sequence[MappedChannel]
 ) -> list[Finding]:
     """Warn of the few observations whose residuals are far larger than the others'."""
@@ -203,7 +207,7 @@ def _outlier_findings(
     return findings
 
 
-def _fit_quality_findings(
+def _warn_of_poor_pressure_fit(
     fit: ParameterEstimate, observations: PressureObservations, uncertainty: FitUncertainty, before: RunResults
 ) -> list[Finding]:
     """Warn if the fit is poor, is worse than the model before it, or leaves many junctions' pressures uncertain."""
@@ -211,8 +215,8 @@ def _fit_quality_findings(
     residual_rmse_m = rmse(fit.residuals_m(observations)) or 0.0
     if residual_rmse_m > _POOR_ERROR_M:
         findings.append(warning("fit-poor", error=residual_rmse_m))
-    before_rmse_m = rmse(observations.errors_m(before)) or 0.0
-    after_rmse_m = rmse(observations.errors_m(fit.run)) or 0.0
+    before_rmse_m = rmse(observations.modelled_minus_observed_m(before)) or 0.0
+    after_rmse_m = rmse(observations.modelled_minus_observed_m(fit.run)) or 0.0
     if after_rmse_m > before_rmse_m + _WORSENING_M:
         findings.append(warning("fit-worse", before=before_rmse_m, after=after_rmse_m))
     is_uncertain = uncertainty.pressure_margin_m > max(_POOR_ERROR_M, 4 * after_rmse_m)
@@ -223,7 +227,7 @@ def _fit_quality_findings(
     return findings
 
 
-def _roughness_bound_findings(fit: ParameterEstimate, uncertainty: FitUncertainty) -> list[Finding]:
+def _warn_of_unphysical_fitted_roughness(fit: ParameterEstimate, uncertainty: FitUncertainty) -> list[Finding]:
     """Warn if the fit calls for pipes rougher, or smoother, than any that exist."""
     parameters = fit.parameters
     _, high = parameters.bounds

@@ -33,7 +33,7 @@ class PressureJacobian:
     """Each column is a link, in metres per unit of loss coefficient added to it."""
 
 
-def observation_jacobian(
+def observed_pressure_jacobian(
     run: RunResults, observations: PressureObservations, parameters: CalibrationParameters, values: Floats
 ) -> PressureJacobian:
     """Return the derivatives of the pressure at each observation, by the adjoint method.
@@ -43,7 +43,7 @@ def observation_jacobian(
     """
     network = run.network
     node_count = len(network.nodes)
-    steps, step_of_row = np.unique(observations.run_steps(run), return_inverse=True)
+    steps, step_of_row = np.unique(observations.simulation_step_indices(run), return_inverse=True)
     remote_prvs, controlled_nodes = find_remote_control_prvs(network)
     by_parameter = np.zeros((len(step_of_row), len(parameters)))
     by_throttle = np.zeros((len(step_of_row), len(network.links)), dtype=np.float32)
@@ -51,10 +51,10 @@ def observation_jacobian(
     for batch in np.array_split(np.arange(len(steps)), batch_count):
         if not len(batch):
             continue
-        sensitivity = HeadSensitivity(network, _snapshots_at(run, steps[batch]))
+        sensitivity = HeadSensitivity(network, _hydraulic_snapshots_at_steps(run, steps[batch]))
         loss_derivatives = _HeadLossDerivatives(run, steps[batch], parameters, values)
-        head_by_setting = sensitivity.response_to_settings(parameters.prvs) if len(parameters.prvs) else None
-        head_by_remote_prv = sensitivity.response_to_settings(remote_prvs) if len(remote_prvs) else None
+        head_by_setting = sensitivity.response_to_prv_settings(parameters.prvs) if len(parameters.prvs) else None
+        head_by_remote_prv = sensitivity.response_to_prv_settings(remote_prvs) if len(remote_prvs) else None
         is_in_batch = (step_of_row >= batch[0]) & (step_of_row <= batch[-1])
         for node in np.unique(observations.node[is_in_batch]):
             rows = np.flatnonzero(is_in_batch & (observations.node == node))
@@ -63,27 +63,31 @@ def observation_jacobian(
             head_weights = np.zeros((len(batch), node_count))
             head_weights[:, node] = 1.0
             if head_by_remote_prv is not None:
-                head_weights[:, controlled_nodes] -= _remote_control_gain(head_by_remote_prv, node, controlled_nodes)
+                head_weights[:, controlled_nodes] -= _head_gain_from_remote_control_prvs(
+                    head_by_remote_prv, node, controlled_nodes
+                )
             head_by_loss = (-sensitivity.conductance * sensitivity.gradient_by_link_flow(head_weights))[instants]
             by_parameter[rows] = loss_derivatives.apply_chain_rule(head_by_loss, instants)
             by_throttle[rows] = head_by_loss * loss_derivatives.velocity_head_m[instants]
             if head_by_setting is not None:
-                by_parameter[rows, parameters.slices["setting"]] = head_by_setting[instants, node]
+                by_parameter[rows, parameters.slices_by_parameter_type["setting"]] = head_by_setting[instants, node]
     return PressureJacobian(by_parameter, by_throttle)
 
 
-def node_jacobian(run: RunResults, step: int, parameters: CalibrationParameters, values: Floats) -> Floats:
+def node_head_jacobian(run: RunResults, step: int, parameters: CalibrationParameters, values: Floats) -> Floats:
     """Return the derivatives of the heads at one step, with a row for each node and a column for each parameter."""
     steps = np.array([step])
-    sensitivity = HeadSensitivity(run.network, _snapshots_at(run, steps))
+    sensitivity = HeadSensitivity(run.network, _hydraulic_snapshots_at_steps(run, steps))
     loss_by_parameter = _HeadLossDerivatives(run, steps, parameters, values).matrix_at(0)
-    jacobian = sensitivity.response_to_loss_patterns(loss_by_parameter)[0]
+    jacobian = sensitivity.response_to_combined_link_losses(loss_by_parameter)[0]
     if len(parameters.prvs):
-        jacobian[:, parameters.slices["setting"]] = sensitivity.response_to_settings(parameters.prvs)[0]
+        jacobian[:, parameters.slices_by_parameter_type["setting"]] = sensitivity.response_to_prv_settings(
+            parameters.prvs
+        )[0]
     return np.asarray(jacobian)
 
 
-def _remote_control_gain(head_by_prv: Floats, node: int, controlled_nodes: Ints) -> Floats:
+def _head_gain_from_remote_control_prvs(head_by_prv: Floats, node: int, controlled_nodes: Ints) -> Floats:
     """Return how far a node's head rises when the PRVs raise each controlled node by a metre, at each instant.
 
     `head_by_prv` is the head gained per metre of setting, by instant, node and PRV.
@@ -92,7 +96,7 @@ def _remote_control_gain(head_by_prv: Floats, node: int, controlled_nodes: Ints)
     return np.asarray(np.einsum("iv,ivh->ih", head_by_prv[:, node], setting_by_controlled_head))
 
 
-def _snapshots_at(run: RunResults, steps: Ints) -> Snapshots:
+def _hydraulic_snapshots_at_steps(run: RunResults, steps: Ints) -> Snapshots:
     nodes, links = run.network.nodes, run.network.links
     head_m = run.pressure_m[steps] + nodes.elevation_m
     leak_m3s = run.leak_m3s[steps].astype(float)
@@ -111,7 +115,7 @@ class _HeadLossDerivatives:
 
     def __init__(self, run: RunResults, steps: Ints, parameters: CalibrationParameters, values: Floats) -> None:
         links = run.network.links
-        pipes, slices = parameters.pipes, parameters.slices
+        pipes, slices = parameters.pipes, parameters.slices_by_parameter_type
 
         def link_matrix(rows: Ints, columns: Ints, entries: Floats | float = 1.0) -> csr_array:
             """Return a sparse matrix with a row for each link and a column for each parameter."""
@@ -123,7 +127,9 @@ class _HeadLossDerivatives:
         self.velocity_head_m = velocity_ms * np.abs(velocity_ms) / (2 * GRAVITY)
 
         friction_m = np.zeros_like(velocity_ms)
-        friction_m[:, pipes] = _friction_derivative_m(parameters, values, velocity_ms[:, pipes], links.length_m[pipes])
+        friction_m[:, pipes] = _head_loss_derivative_by_friction_m(
+            parameters, values, velocity_ms[:, pipes], links.length_m[pipes]
+        )
         friction_matrix = link_matrix(pipes, parameters.pipe_group)
 
         throttled = np.array(parameters.throttled, dtype=int)
@@ -154,7 +160,7 @@ class _HeadLossDerivatives:
         return np.asarray(np.sum(terms, axis=0))
 
 
-def _friction_derivative_m(
+def _head_loss_derivative_by_friction_m(
     parameters: CalibrationParameters, values: Floats, velocity_ms: Floats, length_m: Floats
 ) -> Floats:
     """Return the head loss that a unit of its group's friction parameter adds to each pipe, at each instant."""

@@ -47,7 +47,7 @@ _THROTTLE_SIGMA = 6.0
 _FREE_OFFSET_SIGMA_M = 10.0
 
 
-def with_noise(sigmas: Floats, noise_m: float) -> Floats:
+def sigmas_with_noise_replaced(sigmas: Floats, noise_m: float) -> Floats:
     """Return a copy of the sigmas with another standard deviation of the noise."""
     return np.append(sigmas[:NOISE], noise_m)
 
@@ -58,7 +58,7 @@ def prior_covariance(parameters: CalibrationParameters, has_free_offset: Mask, s
     A logger marked in `has_free_offset` may have almost any offset.
     """
     variance = sigmas**2
-    slices = parameters.slices
+    slices = parameters.slices_by_parameter_type
     friction, minor = slices["friction"], slices["minor"]
     parameter_variance = np.zeros(len(parameters))
     parameter_variance[friction] = variance[_FRICTION_GROUP]
@@ -97,13 +97,13 @@ class LinearisedFit:
         right_side = weighted_transpose @ self.target
         return normal_matrix, right_side, float(self.weight @ self.target**2)
 
-    def _prior_root(self, sigmas: Floats) -> Floats:
+    def _prior_cholesky_factor(self, sigmas: Floats) -> Floats:
         """Return L, the lower Cholesky factor of the prior covariance."""
         return np.asarray(cholesky(prior_covariance(self.parameters, self.has_free_offset, sigmas), lower=True))
 
     def _cholesky_factors(self, sigmas: Floats) -> tuple[Floats, Floats]:
         """Return L, and the lower Cholesky factor of the whitened posterior precision, I + LᵀAᵀWAL / σ²."""
-        prior_root = self._prior_root(sigmas)
+        prior_root = self._prior_cholesky_factor(sigmas)
         normal_matrix, _, _ = self._normal_equations
         precision = np.eye(len(prior_root)) + prior_root.T @ normal_matrix @ prior_root / sigmas[NOISE] ** 2
         return prior_root, cholesky(precision, lower=True)
@@ -139,7 +139,7 @@ class LinearisedFit:
         """Return the most probable parameters within these bounds, followed by the offsets, which have none."""
         normal_matrix, right_side, _ = self._normal_equations
         noise_variance = sigmas[NOISE] ** 2
-        prior_root = self._prior_root(sigmas)
+        prior_root = self._prior_cholesky_factor(sigmas)
         prior_precision = cho_solve((prior_root, True), np.eye(len(prior_root)))
         # With UᵀU the posterior precision, the mode minimises |U x - U⁻ᵀAᵀWy / σ²|.
         upper_root = cholesky(prior_precision + normal_matrix / noise_variance)
@@ -148,7 +148,7 @@ class LinearisedFit:
         bounds = np.append(low, -unbounded), np.append(high, unbounded)
         return np.asarray(lsq_linear(upper_root, reduced_target, bounds, method="bvls").x)
 
-    def score_extra_columns(self, sigmas: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    def score_test_extra_unknowns(self, sigmas: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """Test each column on its own as a further unknown of the model, by a score test.
 
         Returns:
@@ -167,7 +167,9 @@ class LinearisedFit:
         return score / information, score / np.sqrt(information)
 
 
-def regularised_cost(residuals_m: Floats, weight: Floats, unknowns: Floats, prior: Floats, noise_m: float) -> float:
+def regularised_least_squares_cost(
+    residuals_m: Floats, weight: Floats, unknowns: Floats, prior: Floats, noise_m: float
+) -> float:
     """Return rᵀWr / σ² + xᵀC⁻¹x, which the posterior mode minimises. `prior` is the covariance C of the unknowns x."""
     data_term = weight @ residuals_m**2 / noise_m**2
     prior_term = unknowns @ np.linalg.solve(prior, unknowns)

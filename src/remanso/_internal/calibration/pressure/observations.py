@@ -37,20 +37,20 @@ class PressureObservations:
     weight: Floats
     """This is each row's weight in the least-squares fit, at most 1."""
 
-    def run_steps(self, run: RunResults) -> Ints:
+    def simulation_step_indices(self, run: RunResults) -> Ints:
         """Return the step of the run in which each observation falls."""
         return np.searchsorted(run.time_s, self.time_s + _CLOCK_TOLERANCE_S, side="right") - 1
 
     def modelled_pressure_m(self, run: RunResults) -> Floats:
         """Return the run's pressure, in metres, at each observation's node and time."""
-        return run.pressure_m[self.run_steps(run), self.node].astype(float)
+        return run.pressure_m[self.simulation_step_indices(run), self.node].astype(float)
 
-    def errors_m(self, run: RunResults) -> Floats:
+    def modelled_minus_observed_m(self, run: RunResults) -> Floats:
         """Return the modelled less the observed pressures, in metres, with no logger's offset taken off."""
         return self.modelled_pressure_m(run) - self.pressure_m
 
 
-def is_held_back(time_s: Floats) -> Mask:
+def validation_readings_mask(time_s: Floats) -> Mask:
     """Mark the readings that test the fit before they join it.
 
     They are the last quarter of a log of three days or more, and every fourth hour of a shorter one.
@@ -63,7 +63,7 @@ def is_held_back(time_s: Floats) -> Mask:
     return np.asarray(time_s // SECONDS_PER_HOUR % 4 == 2)
 
 
-def average_readings(
+def average_logged_pressures_by_time_step(
     loggers: Sequence[MappedChannel], network: Network, held_back: bool | None = None
 ) -> PressureObservations:
     """Fold the loggers' readings into the model's period, and average them over each step.
@@ -73,7 +73,9 @@ def average_readings(
         network: The model. Its pattern step, kept between 15 and 60 minutes, is the step of the averages.
         held_back: True takes only the held-back readings, False only the others, and None all of them.
     """
-    parts = [_average_logger(number, mapped, network, held_back) for number, mapped in enumerate(loggers)]
+    parts = [
+        _average_one_logger_by_time_step(number, mapped, network, held_back) for number, mapped in enumerate(loggers)
+    ]
     logger = np.concatenate([part.logger for part in parts])
     node = np.concatenate([part.node for part in parts])
     time_s = np.concatenate([part.time_s for part in parts])
@@ -82,16 +84,16 @@ def average_readings(
     return PressureObservations(logger, node, time_s, pressure_m, weight)
 
 
-def _average_logger(
+def _average_one_logger_by_time_step(
     number: int, logger: MappedChannel, network: Network, held_back: bool | None
 ) -> PressureObservations:
     """Return the observations of one logger, which has this number among the loggers."""
     times = network.times
     step_s = float(np.clip(times.pattern_step_s, _MIN_STEP_S, SECONDS_PER_HOUR))
-    folded_s = (logger.time_s + _CLOCK_TOLERANCE_S) % times.period_s - _CLOCK_TOLERANCE_S
+    folded_s = (logger.time_s + _CLOCK_TOLERANCE_S) % times.whole_day_duration_s - _CLOCK_TOLERANCE_S
     is_used = folded_s <= times.duration_s + step_s
     if held_back is not None:
-        is_used &= is_held_back(logger.time_s) == held_back
+        is_used &= validation_readings_mask(logger.time_s) == held_back
 
     step_of_reading = (folded_s[is_used] + _CLOCK_TOLERANCE_S) // step_s
     steps, row_of_reading, readings_per_row = np.unique(step_of_reading, return_inverse=True, return_counts=True)

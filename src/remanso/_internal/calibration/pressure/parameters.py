@@ -12,17 +12,17 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from remanso._internal.calibration.flow.demand_patterns import pattern_rows
+from remanso._internal.calibration.flow.demand_patterns import format_pattern_inp_rows
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import (
     VISCOSITY,
-    equivalent_roughness_m,
     friction_slope,
+    roughness_from_friction_factor_m,
     swamee_jain_friction_factor,
 )
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.document import InpLine, make_unused_id
-from remanso._internal.network.inp.parser import parse_network
+from remanso._internal.network.inp.parser import parse_inp_network
 from remanso._internal.network.model import LinkKind, Network, NodeKind
 from remanso._internal.network.sparse_graph import adjacency_matrix
 
@@ -90,7 +90,7 @@ class CalibrationParameters:
     throttled: tuple[int, ...] = ()
 
     @cached_property
-    def slices(self) -> dict[str, slice]:
+    def slices_by_parameter_type(self) -> dict[str, slice]:
         """Return where each kind of parameter lies in the vector of values."""
         counts = {
             "friction": len(self.group_class),
@@ -108,7 +108,7 @@ class CalibrationParameters:
 
     def __len__(self) -> int:
         """Return the length of the vector of values."""
-        return int(self.slices["throttle"].stop)
+        return int(self.slices_by_parameter_type["throttle"].stop)
 
     @cached_property
     def diameter_m(self) -> Floats:
@@ -127,7 +127,7 @@ class CalibrationParameters:
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """Return the lower and the upper bound of each value."""
-        slices = self.slices
+        slices = self.slices_by_parameter_type
         low = np.zeros(len(self))
         high = np.zeros(len(self))
 
@@ -157,19 +157,19 @@ class CalibrationParameters:
         if self.headloss_formula == "D-W":
             reynolds = _REFERENCE_VELOCITY_MS * self.diameter_m / VISCOSITY
             friction_factor = friction_ratio * swamee_jain_friction_factor(self.roughness, self.diameter_m, reynolds)
-            roughness = equivalent_roughness_m(friction_factor, self.diameter_m, reynolds)
+            roughness = roughness_from_friction_factor_m(friction_factor, self.diameter_m, reynolds)
         else:
             roughness = self.roughness * friction_ratio ** _ROUGHNESS_EXPONENT[self.headloss_formula]
         return np.asarray(np.clip(roughness, *self._roughness_limits))
 
     def minor_loss_at(self, values: Floats) -> Floats:
         """Return each pipe's minor loss coefficient at these values, apart from any throttle."""
-        added_by_band = values[self.slices["minor"]]
+        added_by_band = values[self.slices_by_parameter_type["minor"]]
         return np.maximum(self.minor_loss + added_by_band[self.size_band], 0)
 
     def throttle_loss_at(self, values: Floats) -> Floats:
         """Return the loss coefficient that these values add to each throttled link."""
-        return _THROTTLE_SCALE * np.expm1(values[self.slices["throttle"]])
+        return _THROTTLE_SCALE * np.expm1(values[self.slices_by_parameter_type["throttle"]])
 
     def throttle_loss_derivative(self, values: Floats) -> Floats:
         """Return the derivative of each throttled link's loss coefficient by its parameter."""
@@ -182,35 +182,37 @@ class CalibrationParameters:
         initial_value = min(float(np.log1p(loss_coefficient / _THROTTLE_SCALE)), _MAX_THROTTLE)
         return replace(self, throttled=(*self.throttled, link)), np.append(values, initial_value)
 
-    def apply_to(self, network: Network, values: Floats) -> Network:
+    def apply_to_network(self, network: Network, values: Floats) -> Network:
         """Return the network with these values written into it, in place of any that it had been given before.
 
         `network` is `self.network`, or came from it with its elements in the same order.
         """
         throttle_loss = np.zeros(len(network.links))
         throttle_loss[list(self.throttled)] = self.throttle_loss_at(values)
-        changes = self._pipe_changes(network, values, throttle_loss)
-        changes |= self._throttled_valve_changes(network, throttle_loss)
-        changes |= self._prv_changes(network, values)
+        changes = self._pipe_friction_inp_edits(network, values, throttle_loss)
+        changes |= self._throttled_valve_inp_edits(network, throttle_loss)
+        changes |= self._prv_setting_inp_edits(network, values)
         new_patterns = []
-        for node, rise_m in zip(self.reservoirs, values[self.slices["head"]], strict=True):
-            reservoir_changes, new_rows = self._raise_reservoir(network, node, rise_m)
+        for node, rise_m in zip(self.reservoirs, values[self.slices_by_parameter_type["head"]], strict=True):
+            reservoir_changes, new_rows = self._reservoir_head_inp_edits(network, node, rise_m)
             changes |= reservoir_changes
             new_patterns += new_rows
-        return parse_network(network.inp.with_lines_replaced(changes).with_rows_added("PATTERNS", new_patterns))
+        return parse_inp_network(network.inp.with_lines_replaced(changes).with_rows_added("PATTERNS", new_patterns))
 
-    def _pipe_changes(self, network: Network, values: Floats, throttle_loss: Floats) -> _RowChanges:
+    def _pipe_friction_inp_edits(self, network: Network, values: Floats, throttle_loss: Floats) -> _RowChanges:
         """Return each pipe's row with its new roughness and minor loss."""
-        roughnesses = self.roughness_at(values) / _roughness_unit(network, self.headloss_formula)
+        roughnesses = self.roughness_at(values) / _metres_per_roughness_unit(network, self.headloss_formula)
         minor_losses = self.minor_loss_at(values) + throttle_loss[self.pipes]
         original_rows = self.network.links.rows
         changes: _RowChanges = {}
         for link, roughness, loss in zip(self.pipes.tolist(), roughnesses.tolist(), minor_losses.tolist(), strict=True):
-            new_row = _pipe_row_with(original_rows[link], float(f"{roughness:.5g}"), round(loss, 3))
+            new_row = _pipe_row_with_roughness_and_minor_loss(
+                original_rows[link], float(f"{roughness:.5g}"), round(loss, 3)
+            )
             changes[network.links.rows[link]] = new_row
         return changes
 
-    def _throttled_valve_changes(self, network: Network, throttle_loss: Floats) -> _RowChanges:
+    def _throttled_valve_inp_edits(self, network: Network, throttle_loss: Floats) -> _RowChanges:
         """Return each throttled valve's row with its added loss.
 
         EPANET reads a working throttle valve's setting, and an open one's minor loss, so the loss is added to both.
@@ -222,26 +224,28 @@ class CalibrationParameters:
             original_row = self.network.links.rows[link]
             new_row = original_row
             for column in (_SETTING_COLUMN, _MINOR_LOSS_COLUMN):
-                original_loss = field_parsing.read_number_field(self.network.inp, original_row, column, 0.0)
-                new_row = new_row.with_token(column, round(original_loss + throttle_loss[link], 3))
+                original_loss = field_parsing.read_inp_number_field(self.network.inp, original_row, column, 0.0)
+                new_row = new_row.with_field_replaced(column, round(original_loss + throttle_loss[link], 3))
             changes[network.links.rows[link]] = new_row
         return changes
 
-    def _prv_changes(self, network: Network, values: Floats) -> _RowChanges:
+    def _prv_setting_inp_edits(self, network: Network, values: Floats) -> _RowChanges:
         """Return each fixed PRV's row, and its row of [STATUS] if it has one, with its new setting."""
         links = network.links
         status_rows = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
         changes: _RowChanges = {}
-        for link, rise_m in zip(self.prvs, values[self.slices["setting"]], strict=True):
+        for link, rise_m in zip(self.prvs, values[self.slices_by_parameter_type["setting"]], strict=True):
             setting_m = max(self.network.links.setting_m[link] + rise_m, 0)
             setting = round(setting_m / network.scales.pressure_m, 3)
-            changes[links.rows[link]] = links.rows[link].with_token(_SETTING_COLUMN, setting)
-            status_row = status_rows.get(links.raw_id(link))
+            changes[links.rows[link]] = links.rows[link].with_field_replaced(_SETTING_COLUMN, setting)
+            status_row = status_rows.get(links.id_as_in_inp_file(link))
             if status_row:
-                changes[status_row] = status_row.with_token(1, setting)
+                changes[status_row] = status_row.with_field_replaced(1, setting)
         return changes
 
-    def _raise_reservoir(self, network: Network, node: int, rise_m: float) -> tuple[_RowChanges, list[InpLine]]:
+    def _reservoir_head_inp_edits(
+        self, network: Network, node: int, rise_m: float
+    ) -> tuple[_RowChanges, list[InpLine]]:
         """Return the changes of rows that raise a reservoir's head, and the rows to add to [PATTERNS].
 
         A head with a pattern is a product, so the rise then goes into a copy of the pattern.
@@ -252,15 +256,15 @@ class CalibrationParameters:
         has_pattern = len(original_row.tokens) > _PATTERN_COLUMN
         if not has_pattern or not head_m:
             head = round((head_m + rise_m) / network.scales.length_m, 3)
-            return {current_row: original_row.with_token(_HEAD_COLUMN, head)}, []
+            return {current_row: original_row.with_field_replaced(_HEAD_COLUMN, head)}, []
         name = make_unused_id(f"Remanso-H{node}", self.network.patterns)
         changes: _RowChanges = {line: [] for line in network.inp.rows("PATTERNS") if line.tokens[0] == name}
-        changes[current_row] = original_row.with_token(_PATTERN_COLUMN, name)
+        changes[current_row] = original_row.with_field_replaced(_PATTERN_COLUMN, name)
         factors = self.network.patterns[original_row.tokens[_PATTERN_COLUMN]] + round(rise_m, 3) / head_m
-        return changes, pattern_rows(name, factors)
+        return changes, format_pattern_inp_rows(name, factors)
 
 
-def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> CalibrationParameters:
+def choose_calibration_parameters(network: Network, logger_nodes: Sequence[int]) -> CalibrationParameters:
     """Return the parameters to fit. A group is the pipes of one roughness and size that have the same logger nearest.
 
     If that makes too many groups, the roughness is ignored, and failing that the logger instead.
@@ -268,11 +272,11 @@ def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> Calibrat
     links = network.links
     formula = network.head_loss_formula
     pipes = np.flatnonzero(links.is_pipe)
-    roughness = links.roughness[pipes] * _roughness_unit(network, formula)
-    minor_loss = np.array([_minor_loss_in(links.rows[pipe]) for pipe in pipes])
+    roughness = links.roughness[pipes] * _metres_per_roughness_unit(network, formula)
+    minor_loss = np.array([_minor_loss_from_pipe_inp_row(links.rows[pipe]) for pipe in pipes])
     _, band = np.unique(np.digitize(1000 * links.diameter_m[pipes], _BAND_EDGES_MM), return_inverse=True)
-    roughness_class = _classify_roughness(roughness)
-    area = _nearest_logger_node(network, logger_nodes)[pipes]
+    roughness_class = _group_pipes_by_roughness(roughness)
+    area = _nearest_logger_node_per_link(network, logger_nodes)[pipes]
     groupings = (
         (roughness_class, band, area),
         (np.zeros_like(roughness_class), band, area),
@@ -294,20 +298,20 @@ def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> Calibrat
         group_class=100 * group_roughness + group_band,
         group_area=group_area,
         reservoirs=np.flatnonzero(network.nodes.kind == NodeKind.RESERVOIR),
-        prvs=np.flatnonzero(links.is_fixed_prv),
+        prvs=np.flatnonzero(links.is_fixed_setting_prv),
     )
 
 
-def throttleable_links(network: Network) -> Ints:
+def links_calibration_may_throttle(network: Network) -> Ints:
     """Return the links that the fit may throttle: open pipes, and open throttle valves that [STATUS] does not set."""
     links = network.links
-    status_rows = [line for line in network.inp.rows("STATUS") if not line.starts_with("", "OPEN")]
+    status_rows = [line for line in network.inp.rows("STATUS") if not line.starts_with_keywords("", "OPEN")]
     set_links = [links.index.get(line.tokens[0], -1) for line in status_rows]
     is_set_valve = np.isin(np.arange(len(links)), set_links) & (links.kind == LinkKind.TCV)
-    return np.flatnonzero(links.is_open_conduit & ~is_set_valve)
+    return np.flatnonzero(links.is_always_open_pipe_or_tcv & ~is_set_valve)
 
 
-def _classify_roughness(roughness: Floats) -> Ints:
+def _group_pipes_by_roughness(roughness: Floats) -> Ints:
     """Return a class for each pipe: one for each roughness if there are few, or else by quantile."""
     class_tops = np.unique(roughness)
     if len(class_tops) > _MAX_ROUGHNESS_CLASSES:
@@ -315,7 +319,7 @@ def _classify_roughness(roughness: Floats) -> Ints:
     return np.searchsorted(class_tops, roughness)
 
 
-def _nearest_logger_node(network: Network, logger_nodes: Sequence[int]) -> Ints:
+def _nearest_logger_node_per_link(network: Network, logger_nodes: Sequence[int]) -> Ints:
     """Return, for each link, the node of the logger that is nearest along open links."""
     links = network.links
     is_open = ~links.always_closed
@@ -329,24 +333,28 @@ def _nearest_logger_node(network: Network, logger_nodes: Sequence[int]) -> Ints:
     return np.asarray(nearest_logger[nearer_end])
 
 
-def _roughness_unit(network: Network, formula: str) -> float:
+def _metres_per_roughness_unit(network: Network, formula: str) -> float:
     """Return the metres in the file's unit of absolute roughness (a millimetre or a millifoot), or 1 for C and n."""
     return network.scales.length_m / 1000 if formula == "D-W" else 1.0
 
 
-def _has_minor_loss(pipe_row: InpLine) -> bool:
+def _pipe_inp_row_has_minor_loss(pipe_row: InpLine) -> bool:
     """Return whether the row gives a minor loss. It may end before that column, or have its status there."""
     tokens = pipe_row.tokens
     return len(tokens) > _MINOR_LOSS_COLUMN and field_parsing.NUMBER.fullmatch(tokens[_MINOR_LOSS_COLUMN]) is not None
 
 
-def _minor_loss_in(pipe_row: InpLine) -> float:
-    return float(pipe_row.tokens[_MINOR_LOSS_COLUMN]) if _has_minor_loss(pipe_row) else 0.0
+def _minor_loss_from_pipe_inp_row(pipe_row: InpLine) -> float:
+    return float(pipe_row.tokens[_MINOR_LOSS_COLUMN]) if _pipe_inp_row_has_minor_loss(pipe_row) else 0.0
 
 
-def _pipe_row_with(pipe_row: InpLine, roughness: float, minor_loss: float) -> InpLine:
+def _pipe_row_with_roughness_and_minor_loss(pipe_row: InpLine, roughness: float, minor_loss: float) -> InpLine:
     """Return the pipe's row with this roughness and minor loss. A status in the minor loss's column moves along."""
     tokens = pipe_row.tokens
-    if len(tokens) > _MINOR_LOSS_COLUMN and not _has_minor_loss(pipe_row):
-        return pipe_row.with_tokens(*tokens[:_ROUGHNESS_COLUMN], roughness, minor_loss, *tokens[_MINOR_LOSS_COLUMN:])
-    return pipe_row.with_token(_ROUGHNESS_COLUMN, roughness).with_token(_MINOR_LOSS_COLUMN, minor_loss)
+    if len(tokens) > _MINOR_LOSS_COLUMN and not _pipe_inp_row_has_minor_loss(pipe_row):
+        return pipe_row.with_all_fields_replaced(
+            *tokens[:_ROUGHNESS_COLUMN], roughness, minor_loss, *tokens[_MINOR_LOSS_COLUMN:]
+        )
+    return pipe_row.with_field_replaced(_ROUGHNESS_COLUMN, roughness).with_field_replaced(
+        _MINOR_LOSS_COLUMN, minor_loss
+    )

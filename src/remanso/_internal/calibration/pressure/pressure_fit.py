@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.jacobian import PressureJacobian, observation_jacobian
+from remanso._internal.calibration.pressure.jacobian import PressureJacobian, observed_pressure_jacobian
 from remanso._internal.calibration.pressure.least_squares import (
     NOISE,
     USUAL_SIGMAS,
     LinearisedFit,
     prior_covariance,
-    regularised_cost,
+    regularised_least_squares_cost,
 )
 from remanso._internal.calibration.pressure.observations import PressureObservations
 from remanso._internal.calibration.pressure.parameters import CalibrationParameters
-from remanso._internal.calibration.usable_runs import is_usable
+from remanso._internal.calibration.usable_runs import is_run_converged_and_fully_supplied
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
@@ -58,35 +58,35 @@ class ParameterEstimate:
 
     def jacobian(self, observations: PressureObservations) -> PressureJacobian:
         """Return the derivatives of the observed pressures at these values."""
-        return observation_jacobian(self.run, observations, self.parameters, self.values)
+        return observed_pressure_jacobian(self.run, observations, self.parameters, self.values)
 
     def linearise(self, observations: PressureObservations, jacobian: PressureJacobian) -> LinearisedFit:
         """Return the linear model around these values. Its unknowns are the values themselves, not their changes."""
         offset_columns = np.eye(len(self.offsets_m))[observations.logger]
         design = np.hstack([jacobian.by_parameter, offset_columns])
-        target = jacobian.by_parameter @ self.values - observations.errors_m(self.run)
+        target = jacobian.by_parameter @ self.values - observations.modelled_minus_observed_m(self.run)
         return LinearisedFit(design, target, observations.weight, self.parameters, self.has_free_offset)
 
-    def simulate_with(self, values: Floats) -> ParameterEstimate:
+    def resimulate_with_values(self, values: Floats) -> ParameterEstimate:
         """Return the estimate with other values of the parameters, and a new run of the model with them."""
-        network = self.parameters.apply_to(self.run.network, values)
+        network = self.parameters.apply_to_network(self.run.network, values)
         return replace(self, values=values, run=simulate(network))
 
     def residuals_m(self, observations: PressureObservations) -> Floats:
         """Return the modelled less the observed pressures, after allowing for each logger's offset."""
-        return observations.errors_m(self.run) + self.offsets_m[observations.logger]
+        return observations.modelled_minus_observed_m(self.run) + self.offsets_m[observations.logger]
 
-    def cost(self, observations: PressureObservations) -> float:
+    def regularised_sum_of_squares(self, observations: PressureObservations) -> float:
         """Return the regularised sum of squares that the fit minimises. It is infinite if the run is not usable."""
-        if not is_usable(self.run):
+        if not is_run_converged_and_fully_supplied(self.run):
             return np.inf
         residuals_m = self.residuals_m(observations)
         prior = prior_covariance(self.parameters, self.has_free_offset, self.sigmas)
         unknowns = np.append(self.values, self.offsets_m)
-        return regularised_cost(residuals_m, observations.weight, unknowns, prior, self.sigmas[NOISE])
+        return regularised_least_squares_cost(residuals_m, observations.weight, unknowns, prior, self.sigmas[NOISE])
 
 
-def fit_by_gauss_newton(fit: ParameterEstimate, observations: PressureObservations) -> ParameterEstimate:
+def fit_pressures_by_gauss_newton(fit: ParameterEstimate, observations: PressureObservations) -> ParameterEstimate:
     """Improve an estimate by bounded Gauss-Newton steps, each checked by a run, until they no longer help.
 
     Before each step, the prior's and the noise's standard deviations are chosen again to maximise the evidence.
@@ -94,7 +94,7 @@ def fit_by_gauss_newton(fit: ParameterEstimate, observations: PressureObservatio
     parameter_count = len(fit.parameters)
     max_step = np.zeros(parameter_count)
     for kind, limit in _MAX_STEP.items():
-        max_step[fit.parameters.slices[kind]] = limit
+        max_step[fit.parameters.slices_by_parameter_type[kind]] = limit
     low, high = fit.parameters.bounds
     for _ in range(_MAX_ITERATIONS):
         linearised = fit.linearise(observations, fit.jacobian(observations))
@@ -109,21 +109,21 @@ def fit_by_gauss_newton(fit: ParameterEstimate, observations: PressureObservatio
         if np.sqrt(np.mean(pressure_change_m**2)) < _TOLERANCE_M:
             return replace(fit, offsets_m=offsets_m)
 
-        improved = _line_search(fit, observations, step, offsets_m - fit.offsets_m)
+        improved = _backtracking_line_search(fit, observations, step, offsets_m - fit.offsets_m)
         if improved is None:
             return fit
         fit = improved
     return fit
 
 
-def _line_search(
+def _backtracking_line_search(
     fit: ParameterEstimate, observations: PressureObservations, step: Floats, offset_step_m: Floats
 ) -> ParameterEstimate | None:
     """Return the estimate after the first fraction of the step that lowers the cost, or None if none does."""
-    current_cost = fit.cost(observations)
+    current_cost = fit.regularised_sum_of_squares(observations)
     for fraction in _STEP_FRACTIONS:
-        trial = fit.simulate_with(fit.values + fraction * step)
+        trial = fit.resimulate_with_values(fit.values + fraction * step)
         trial = replace(trial, offsets_m=fit.offsets_m + fraction * offset_step_m)
-        if trial.cost(observations) < current_cost:
+        if trial.regularised_sum_of_squares(observations) < current_cost:
             return trial
     return None

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.anomalies import indistinguishable_links
-from remanso._internal.calibration.pressure.jacobian import PressureJacobian, node_jacobian
+from remanso._internal.calibration.pressure.anomalies import links_indistinguishable_by_loggers
+from remanso._internal.calibration.pressure.jacobian import PressureJacobian, node_head_jacobian
 from remanso._internal.calibration.pressure.least_squares import (
     NOISE,
     USUAL_SIGMAS,
     LinearisedFit,
     prior_covariance,
-    with_noise,
+    sigmas_with_noise_replaced,
 )
 from remanso._internal.calibration.pressure.observations import PressureObservations, rmse
 from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate
@@ -52,47 +52,47 @@ class FitUncertainty:
     needs_smoother_pipes: bool
     """This says whether pipes smoother than any that exist would fit clearly better."""
 
-    def is_decided(self, weights: Floats) -> bool:
+    def is_determined_by_data(self, weights: Floats) -> bool:
         """Return whether the data at least halve the standard deviation of this weighted sum of the parameters."""
         posterior_variance = weights @ self.posterior @ weights
         quarter_of_prior_variance = 0.25 * weights @ self.prior @ weights
         return bool(posterior_variance < quarter_of_prior_variance)
 
 
-def estimate_uncertainty(fit: ParameterEstimate, observations: PressureObservations) -> FitUncertainty:
+def estimate_pressure_fit_uncertainty(fit: ParameterEstimate, observations: PressureObservations) -> FitUncertainty:
     """Return the uncertainty of a finished fit, from the model linearised around it."""
     parameter_count = len(fit.parameters)
     jacobian = fit.jacobian(observations)
     linearised = fit.linearise(observations, jacobian)
     # A prior that the fit has narrowed is a choice of the simpler explanation, and no knowledge of the pipes.
-    sigmas = with_noise(np.maximum(fit.sigmas, USUAL_SIGMAS), fit.sigmas[NOISE])
+    sigmas = sigmas_with_noise_replaced(np.maximum(fit.sigmas, USUAL_SIGMAS), fit.sigmas[NOISE])
     posterior = linearised.posterior_covariance(sigmas)[:parameter_count, :parameter_count]
     prior = prior_covariance(fit.parameters, fit.has_free_offset, sigmas)[:parameter_count, :parameter_count]
-    alternative_links = _alternative_links(fit, jacobian)
-    needs_smoother_pipes = _needs_smoother_pipes(fit, linearised)
-    unseen_rmse_m = _leave_one_out_rmse_m(fit, linearised, observations)
+    alternative_links = _alternatives_to_throttled_links(fit, jacobian)
+    needs_smoother_pipes = _would_smoother_pipes_improve_fit(fit, linearised)
+    unseen_rmse_m = _leave_one_logger_out_rmse_m(fit, linearised, observations)
 
-    nodes = _sample_unlogged_junctions(fit, observations)
-    head_by_parameter = node_jacobian(fit.run, fit.run.peak_step, fit.parameters, fit.values)[nodes]
+    nodes = _sample_junctions_without_loggers(fit, observations)
+    head_by_parameter = node_head_jacobian(fit.run, fit.run.peak_step, fit.parameters, fit.values)[nodes]
     pressure_covariance = head_by_parameter @ posterior @ head_by_parameter.T
     sigma_m = np.sqrt(np.maximum(np.diag(pressure_covariance), 1e-12))
-    next_loggers = _choose_next_loggers(pressure_covariance, sigma_m)
+    next_loggers = _choose_sites_for_extra_loggers(pressure_covariance, sigma_m)
     return FitUncertainty(
         unseen_rmse_m, posterior, prior, nodes, 2 * sigma_m, next_loggers, alternative_links, needs_smoother_pipes
     )
 
 
-def _alternative_links(fit: ParameterEstimate, jacobian: PressureJacobian) -> list[Mask]:
+def _alternatives_to_throttled_links(fit: ParameterEstimate, jacobian: PressureJacobian) -> list[Mask]:
     """Mark, for each throttled link, the links that have the same effect on the loggers or that fitted as well."""
     columns = jacobian.by_throttle.astype(float)
     alternatives = []
     for link, close_fits in zip(fit.parameters.throttled, fit.alternative_links, strict=True):
         fitted_as_well = np.isin(np.arange(columns.shape[1]), close_fits)
-        alternatives.append(indistinguishable_links(columns, link) | fitted_as_well)
+        alternatives.append(links_indistinguishable_by_loggers(columns, link) | fitted_as_well)
     return alternatives
 
 
-def _needs_smoother_pipes(fit: ParameterEstimate, linearised: LinearisedFit) -> bool:
+def _would_smoother_pipes_improve_fit(fit: ParameterEstimate, linearised: LinearisedFit) -> bool:
     """Return whether the RMSE would fall clearly, by a third and by 0.1 m, if the lower bounds were relaxed."""
     low, high = fit.parameters.bounds
 
@@ -105,7 +105,7 @@ def _needs_smoother_pipes(fit: ParameterEstimate, linearised: LinearisedFit) -> 
     return bounded_rmse_m > max(1.5 * relaxed_rmse_m, relaxed_rmse_m + 0.1)
 
 
-def _leave_one_out_rmse_m(
+def _leave_one_logger_out_rmse_m(
     fit: ParameterEstimate, linearised: LinearisedFit, observations: PressureObservations
 ) -> float | None:
     """Return the RMSE at each logger of a linearised fit made without it, or None with under two reliable loggers."""
@@ -124,16 +124,16 @@ def _leave_one_out_rmse_m(
     return rmse(np.sqrt(mean_squares))
 
 
-def _sample_unlogged_junctions(fit: ParameterEstimate, observations: PressureObservations) -> Ints:
+def _sample_junctions_without_loggers(fit: ParameterEstimate, observations: PressureObservations) -> Ints:
     """Return the surveyed junctions that have supply at peak hour and no logger, thinned if they are many."""
     run = fit.run
-    supplied_junctions = np.flatnonzero(run.network.is_surveyed & run.supplied[run.peak_step])
+    supplied_junctions = np.flatnonzero(run.network.has_real_elevation & run.supplied[run.peak_step])
     unlogged = np.setdiff1d(supplied_junctions, observations.node)
     stride = len(unlogged) // _MAX_SAMPLED_NODES + 1
     return unlogged[::stride]
 
 
-def _choose_next_loggers(covariance: Floats, sigma_m: Floats) -> list[int]:
+def _choose_sites_for_extra_loggers(covariance: Floats, sigma_m: Floats) -> list[int]:
     """Choose places for more loggers, one at a time, each where it would most reduce the total variance.
 
     Args:

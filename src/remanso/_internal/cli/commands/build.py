@@ -8,10 +8,10 @@ from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import model_name_from_path
-from remanso._internal.reporting.wording.build import describe_built_network, describe_water_use
+from remanso._internal.reporting.wording.build import describe_built_network_size, describe_demand_allocation
 
 
-def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:
+def run_build_model_command(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:
     """Build an EPANET model from the drawing, terrain and billing that a study file names, and summarise it."""
     say = screen.say
     out = out or Path(say("default.model-folder", name=model_name_from_path(study)))
@@ -22,7 +22,7 @@ def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = Non
         screen.show_json(result.to_dict())
         return
     screen.show_line()
-    screen.show_line(describe_built_network(result, say), style="bold")
-    for sentence in describe_water_use(result, say):
+    screen.show_line(describe_built_network_size(result, say), style="bold")
+    for sentence in describe_demand_allocation(result, say):
         screen.show_line(sentence)
     screen.show_line(say("cli.built", model=str(out / "model.inp"), report=str(out / "build.html"), study=str(study)))

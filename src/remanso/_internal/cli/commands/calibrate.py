@@ -10,10 +10,14 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import CalibrationOptions
-from remanso._internal.reporting.wording.calibration import LOGGER_COLUMNS, describe_calibration_fit, logger_error_rows
+from remanso._internal.reporting.wording.calibration import (
+    LOGGER_COLUMNS,
+    describe_calibration_fit,
+    pressure_logger_error_rows,
+)
 
 
-def run_calibrate(
+def run_calibrate_command(
     screen: Screen, as_json: bool, model: Path, out: Path | None = None, **options: Unpack[CalibrationOptions]
 ) -> None:
     """Calibrate a model to field measurements, and show how well it fits them."""
@@ -27,7 +31,7 @@ def run_calibrate(
         return
     if result.pressures:
         headers = [say(f"fit.{name}") for name in LOGGER_COLUMNS]
-        screen.show_table(headers, logger_error_rows(result.pressures, say), text_columns=(0, 1))
+        screen.show_table(headers, pressure_logger_error_rows(result.pressures, say), text_columns=(0, 1))
     for sentence in describe_calibration_fit(result, say):
         screen.show_line(sentence, style="bold")
     screen.show_line(say("cli.calibrated", model=str(out / "calibrated.inp"), report=str(out / "calibration.html")))

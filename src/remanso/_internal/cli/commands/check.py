@@ -8,10 +8,10 @@ from typing import Any
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.reporting.wording.study import service_level_rows
+from remanso._internal.reporting.wording.study import service_level_table_rows
 
 
-def run_check(screen: Screen, as_json: bool, model: Path, **options: Any) -> None:
+def run_check_model_command(screen: Screen, as_json: bool, model: Path, **options: Any) -> None:
     """Check a model, and show its service levels, its findings, and how many errors and warnings it has."""
     say = screen.say
     result = api.check(model, lang=say.lang, **options)
@@ -22,7 +22,7 @@ def run_check(screen: Screen, as_json: bool, model: Path, **options: Any) -> Non
     screen.show_line(title, "bold")
     if result.conditions:
         headers = [say(f"report.moment-{condition.name}", time=condition.time) for condition in result.conditions]
-        screen.show_table(["", *headers], service_level_rows(result.conditions, say))
+        screen.show_table(["", *headers], service_level_table_rows(result.conditions, say))
     screen.show_findings(result.findings, as_result=True)
     errors = sum(finding.severity is Severity.ERROR for finding in result.findings)
     warnings = sum(finding.severity is Severity.WARNING for finding in result.findings)

@@ -13,7 +13,7 @@ from remanso._internal.workbench.server import WorkbenchServer
 _HIGHEST_PORT = 65_535
 
 
-def run_serve(
+def run_serve_workbench_command(
     screen: Screen, as_json: bool, folder: Path = Path(), port: int | None = None, no_browser: bool = False
 ) -> None:
     """Serve the workbench for a folder of studies until it is interrupted, and open it in the browser."""

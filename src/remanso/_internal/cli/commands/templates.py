@@ -6,18 +6,18 @@ from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.examples.templates import make_template_files
+from remanso._internal.examples.templates import make_editable_reference_csvs
 from remanso._internal.reporting import output_folder
 
 
-def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:
+def run_write_reference_tables_command(screen: Screen, as_json: bool, out: Path = Path()) -> None:
     """Write the reference tables that a user can edit, such as prices. Refuse to replace one that has been edited."""
-    files = make_template_files(screen.say.lang)
+    files = make_editable_reference_csvs(screen.say.lang)
     paths = [out / name for name in files]
     edited = [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]
     if edited:
         raise InputError(error("would-lose-edits", file=str(edited[0])))
-    output_folder.write_folder(out, files)
+    output_folder.write_output_files_atomically(out, files)
     if as_json:
         screen.show_json({"files": list(map(str, paths))})
     else:

@@ -6,9 +6,9 @@ import re
 from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.common.i18n import Phrase, message_catalogue
+from remanso._internal.common.i18n import Phrase, load_translation_catalogue
 from remanso._internal.network.inp.document import InpFile, InpLine
-from remanso._internal.network.inp.field_parsing import quote_text
+from remanso._internal.network.inp.field_parsing import inp_excerpt_for_message
 
 _ERROR_MESSAGE = re.compile(r"Error (\d{3}): *(.*)")
 _SUMMARY_CODES = (110, 200, 233)
@@ -18,7 +18,7 @@ _SECTION_BY_CODE = {225: "TANKS", 226: "PUMPS", 227: "PUMPS", 230: "CURVES", 234
 _MAX_FINDINGS = 5
 
 
-def explain_rejection(inp: InpFile, code: int, report: str) -> InputError:
+def explain_why_epanet_rejected_inp(inp: InpFile, code: int, report: str) -> InputError:
     """Return the error, for the caller to raise, that says why EPANET rejected a file.
 
     Args:
@@ -40,35 +40,35 @@ def explain_rejection(inp: InpFile, code: int, report: str) -> InputError:
             continue
         if error_code in _SECTION_BY_CODE:
             element_id = message.split()[-1]
-            line = _find_row(inp, _SECTION_BY_CODE[error_code], element_id)
+            line = _find_inp_line_of_element(inp, _SECTION_BY_CODE[error_code], element_id)
         else:
             # The report repeats the bad line below the message.
             line = line_by_tokens.get(InpLine.from_text(next_text).tokens)
-        findings.append(_make_finding(inp, error_code, line, message))
+        findings.append(_finding_from_epanet_input_error(inp, error_code, line, message))
         if len(findings) == _MAX_FINDINGS:
             break
     if not findings:
-        findings.append(_make_finding(inp, code, None, "-"))
+        findings.append(_finding_from_epanet_input_error(inp, code, None, "-"))
     return InputError(*findings)
 
 
-def _find_row(inp: InpFile, section: str, element_id: str) -> InpLine | None:
+def _find_inp_line_of_element(inp: InpFile, section: str, element_id: str) -> InpLine | None:
     for line in inp.rows(section):
         if line.tokens[0] == element_id:
             return line
     return None
 
 
-def _make_finding(inp: InpFile, code: int, line: InpLine | None, message: str) -> Finding:
+def _finding_from_epanet_input_error(inp: InpFile, code: int, line: InpLine | None, message: str) -> Finding:
     """Return a finding that quotes the bad line or, if that is not known, EPANET's own message."""
     remedy_key = f"epanet.{code}"
-    if remedy_key not in message_catalogue("en"):
+    if remedy_key not in load_translation_catalogue("en"):
         remedy_key = "epanet.other"
     return error(
         "epanet-rejects",
         file=inp.name,
         line=line.number if line else None,
         code=code,
-        text=quote_text(inp, line.text if line else message),
+        text=inp_excerpt_for_message(inp, line.text if line else message),
         remedy=Phrase(remedy_key),
     )

@@ -22,11 +22,11 @@ _PATH_IN_EPYT = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib", "
 def load_epanet_library() -> ctypes.CDLL:
     """Load the first EPANET library that is recent enough, once. Raise `InputError` if there is none."""
     tried = []
-    for path in _candidate_paths():
+    for path in _candidate_epanet_library_paths():
         tried.append(path)
         try:
             loaded = ctypes.CDLL(path)
-            if _version_number(loaded) >= _OLDEST_VERSION:
+            if _epanet_version_number(loaded) >= _OLDEST_VERSION:
                 return loaded
         except (OSError, AttributeError):
             continue
@@ -35,19 +35,19 @@ def load_epanet_library() -> ctypes.CDLL:
 
 def epanet_version() -> str:
     """Return the version of the EPANET library in use, such as 2.3.5."""
-    major, rest = divmod(_version_number(load_epanet_library()), 10_000)
+    major, rest = divmod(_epanet_version_number(load_epanet_library()), 10_000)
     minor, patch = divmod(rest, 100)
     return f"{major}.{minor}.{patch}"
 
 
-def _version_number(loaded: ctypes.CDLL) -> int:
+def _epanet_version_number(loaded: ctypes.CDLL) -> int:
     """Return the version of a loaded EPANET library as the integer that `EN_getversion` gives."""
     version = ctypes.c_int()
     loaded.EN_getversion(ctypes.byref(version))
     return version.value
 
 
-def _candidate_paths() -> Iterator[str]:
+def _candidate_epanet_library_paths() -> Iterator[str]:
     """Yield the path that the environment names or, if it names none, those in the installed packages."""
     if chosen := os.environ.get(PATH_VARIABLE):
         yield chosen

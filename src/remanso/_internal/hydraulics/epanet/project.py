@@ -14,7 +14,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.hydraulics.epanet.input_errors import explain_rejection
+from remanso._internal.hydraulics.epanet.input_errors import explain_why_epanet_rejected_inp
 from remanso._internal.hydraulics.epanet.library import load_epanet_library, native_path
 from remanso._internal.hydraulics.epanet.toolkit_codes import (
     CANNOT_OPEN,
@@ -40,7 +40,7 @@ class EpanetError(RuntimeError):
         self.code = code
 
 
-def _make_scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
+def _write_inp_to_temporary_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
     """Return a temporary folder that holds the model and an empty report, since EPANET reads only from files."""
     try:
         with ExitStack() as on_failure:
@@ -50,11 +50,11 @@ def _make_scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
             Path(scratch.name, _REPORT_FILE).touch()
             on_failure.pop_all()
     except OSError:
-        raise _scratch_folder_error(inp) from None
+        raise _no_temporary_folder_error(inp) from None
     return scratch
 
 
-def _scratch_folder_error(inp: InpFile) -> InputError:
+def _no_temporary_folder_error(inp: InpFile) -> InputError:
     """Return the error, for the caller to raise, that says EPANET's temporary files cannot be written."""
     return InputError(error("no-scratch-folder", file=inp.name, folder=tempfile.tempdir or "TEMP"))
 
@@ -69,19 +69,19 @@ class EpanetProject:
         self._library = load_epanet_library()
         self._handle = ctypes.c_void_p()
         inp = inp.stripped_for_solving()
-        self._scratch = _make_scratch_folder(inp)
+        self._scratch = _write_inp_to_temporary_folder(inp)
         report_path = Path(self._scratch.name, _REPORT_FILE)
-        code = self._open(Path(self._scratch.name, _MODEL_FILE), report_path)
+        code = self._open_model_and_solver(Path(self._scratch.name, _MODEL_FILE), report_path)
         if code >= FIRST_ERROR:
-            self._release()
+            self._close_and_delete_project()
             report = report_path.read_bytes().decode("latin-1")
             self._scratch.cleanup()
             if code in CANNOT_OPEN:
-                raise _scratch_folder_error(inp)
-            raise explain_rejection(inp, code, report)
-        self._count_elements()
+                raise _no_temporary_folder_error(inp)
+            raise explain_why_epanet_rejected_inp(inp, code, report)
+        self._count_nodes_and_links()
 
-    def _open(self, model_path: Path, report_path: Path) -> int:
+    def _open_model_and_solver(self, model_path: Path, report_path: Path) -> int:
         """Read the model and open the hydraulic solver. Return EPANET's code."""
         with _PARSER_LOCK:
             numeric_locale = locale.setlocale(locale.LC_NUMERIC)
@@ -105,10 +105,10 @@ class EpanetProject:
         """Free EPANET's memory and delete the temporary files. A second call does nothing."""
         if self._handle:
             self._library.EN_closeH(self._handle)
-            self._release()
+            self._close_and_delete_project()
             self._scratch.cleanup()
 
-    def _release(self) -> None:
+    def _close_and_delete_project(self) -> None:
         """Close EPANET's files and delete its project."""
         self._library.EN_close(self._handle)
         self._library.EN_deleteproject(self._handle)
@@ -127,14 +127,14 @@ class EpanetProject:
         self.call(function, *arguments, ctypes.byref(value))
         return value.value
 
-    def _count_elements(self) -> None:
+    def _count_nodes_and_links(self) -> None:
         self._node_count = self.get_int("getcount", ObjectCount.NODES)
         self._link_count = self.get_int("getcount", ObjectCount.LINKS)
 
-    def reopen(self) -> None:
+    def reopen_hydraulic_solver(self) -> None:
         """Open the hydraulic solver again, after it was closed for a change such as adding nodes or links."""
         self.call("openH")
-        self._count_elements()
+        self._count_nodes_and_links()
 
     def start(self) -> None:
         """Begin a run from the model's initial state."""
@@ -147,7 +147,7 @@ class EpanetProject:
         warning = self.call("runH", ctypes.byref(time_s))
         return time_s.value, warning
 
-    def advance(self) -> int:
+    def advance_time_step(self) -> int:
         """Move on to the next instant, and return the length of the step in seconds. It is 0 when the run is over."""
         step_s = ctypes.c_long()
         self.call("nextH", ctypes.byref(step_s))
@@ -155,21 +155,21 @@ class EpanetProject:
 
     def node_values(self, quantity: NodeValue) -> Floats:
         """Return the current value of one property for every node."""
-        return self._get_array("getnodevalues", quantity, self._node_count)
+        return self._read_node_or_link_values("getnodevalues", quantity, self._node_count)
 
     def link_values(self, quantity: LinkValue) -> Floats:
         """Return the current value of one property for every link."""
-        return self._get_array("getlinkvalues", quantity, self._link_count)
+        return self._read_node_or_link_values("getlinkvalues", quantity, self._link_count)
 
-    def _get_array(self, function: str, quantity: int, count: int) -> Floats:
+    def _read_node_or_link_values(self, function: str, quantity: int, count: int) -> Floats:
         values = np.empty(count)
         self.call(function, quantity, ctypes.c_void_p(values.ctypes.data))
         return values
 
-    def set_node(self, node: int, quantity: NodeValue, value: float) -> None:
+    def set_node_value(self, node: int, quantity: NodeValue, value: float) -> None:
         """Set one property of a node."""
         self.call("setnodevalue", int(node) + 1, quantity, ctypes.c_double(value))
 
-    def set_link(self, link: int, quantity: LinkValue, value: float) -> None:
+    def set_link_value(self, link: int, quantity: LinkValue, value: float) -> None:
         """Set one property of a link."""
         self.call("setlinkvalue", int(link) + 1, quantity, ctypes.c_double(value))

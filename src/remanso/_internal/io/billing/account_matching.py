@@ -15,15 +15,15 @@ from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.billing.account_codes import (
     AccountCode,
-    is_safe_to_show,
+    is_code_rather_than_personal_data,
     normalise_account_code,
-    read_codes_and_labels,
+    read_account_codes_and_labels,
 )
 from remanso._internal.io.billing.billed_entries import BilledEntries
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED
 from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_meanings, split_words
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text, split_into_normalised_words
 
 OTHER_TARIFF = "?"
 """This stands for every tariff whose text is not safe to show."""
@@ -61,7 +61,7 @@ class Account:
 
 
 @dataclass(frozen=True)
-class RowIdentities:
+class BillingRowIdentities:
     """These lists say, for each row of a billing table, whose bill it is."""
 
     codes: list[AccountCode]
@@ -73,7 +73,7 @@ class RowIdentities:
     """Whether the table has a column of such numbers besides its codes."""
 
     @property
-    def accounts_repeat(self) -> bool | None:
+    def accounts_have_several_rows(self) -> bool | None:
         """Tell whether accounts commonly have several rows. Return None if nothing tells the accounts apart."""
         identified = [(code, meter) for code, meter in zip(self.codes, self.meters, strict=True) if any(code) or meter]
         if not identified:
@@ -81,7 +81,7 @@ class RowIdentities:
         return len(set(identified)) < _MOSTLY * len(identified)
 
 
-def identify_rows(finder: ColumnFinder, join_on: Sequence[str], is_long: bool) -> RowIdentities:
+def read_account_and_meter_ids(finder: ColumnFinder, join_on: Sequence[str], is_long: bool) -> BillingRowIdentities:
     """Read each row's code and meter number.
 
     Args:
@@ -91,31 +91,31 @@ def identify_rows(finder: ColumnFinder, join_on: Sequence[str], is_long: bool) -
     """
     table = finder.table
     column = finder.find("account")
-    codes, labels = read_codes_and_labels(finder, join_on)
+    codes, labels = read_account_codes_and_labels(finder, join_on)
     if is_long:
         # A column that differs in every row, where another repeats, numbers the bills and not the accounts.
-        repeating = [index for index in finder.find_all("account") if _has_repeats(table.texts(index))]
+        repeating = [index for index in finder.find_all("account") if _many_texts_are_duplicates(table.texts(index))]
         if repeating:
             column = repeating[0]
         elif join_on and len(set(codes)) < _MOSTLY * len(table) / 2:
             column = None
     if column is None or column in map(finder.require, join_on):
-        return RowIdentities(codes, labels, [""] * len(table), has_own_ids=False)
+        return BillingRowIdentities(codes, labels, [""] * len(table), has_own_ids=False)
     # A short text with no digit, such as "S/N", says that there is no number.
     meters = [text if re.search(r"\d", text) or len(text) > 4 else "" for text in table.texts(column)]
     full_labels = []
     for label, meter in zip(labels, meters, strict=True):
-        shown_meter = meter if is_safe_to_show(meter, table.headers[column]) else ""
+        shown_meter = meter if is_code_rather_than_personal_data(meter, table.headers[column]) else ""
         full_labels.append(" / ".join(filter(None, (label, shown_meter))))
-    return RowIdentities(codes, full_labels, meters, has_own_ids=True)
+    return BillingRowIdentities(codes, full_labels, meters, has_own_ids=True)
 
 
-def _has_repeats(texts: list[str]) -> bool:
+def _many_texts_are_duplicates(texts: list[str]) -> bool:
     """Tell whether many of the texts are duplicates, as when each account has several rows."""
     return len(set(texts)) < _MOSTLY * len(texts)
 
 
-def warn_of_mixed_row_kinds(table: DataTable, row_pairs: list[tuple[int, int]], log: list[Finding]) -> None:
+def warn_of_suspect_duplicate_bills(table: DataTable, row_pairs: list[tuple[int, int]], log: list[Finding]) -> None:
     """Warn if an account's extra rows for a period look like other charges, rather than second meters.
 
     A second meter's row is like the first's. A sewer charge or a cancelled bill differs in a column of few values.
@@ -146,13 +146,13 @@ class AccountRegister:
         self.same_period_rows: list[tuple[int, int]] = []
         self._account_indices: dict[object, int] = {}
 
-    def add_table(
-        self, finder: ColumnFinder, identities: RowIdentities, shapes: Shapes | None, entries: BilledEntries
+    def add_billing_table(
+        self, finder: ColumnFinder, identities: BillingRowIdentities, shapes: Shapes | None, entries: BilledEntries
     ) -> Ints:
         """Register a table's accounts, and return the index of each row's account, or -1 for a copied row."""
         table = finder.table
         place = table.file_and_sheet
-        tariffs = finder.texts("tariff")
+        tariffs = finder.texts_for_role("tariff")
         dates = np.where(entries.month == UNDATED, 0, entries.day)[:, 0].tolist()
         mean_m3 = (np.nansum(entries.values, axis=1) / entries.values.shape[1]).tolist()
         account_of_row = np.full(len(table), -1)
@@ -190,7 +190,9 @@ class AccountRegister:
                 self.accounts[index].flags["twin-row"] = mean_m3[row]
             if row in entries.row_flags:
                 self.accounts[index].flags[entries.row_flags[row]] = None
-        _refuse_repeated_accounts(table, [count for (customer, _), count in row_counts.items() if customer != place])
+        _refuse_duplicate_account_rows(
+            table, [count for (customer, _), count in row_counts.items() if customer != place]
+        )
         return account_of_row
 
     def normalise_tariffs(self) -> None:
@@ -200,22 +202,23 @@ class AccountRegister:
         counts = Counter(tariff.casefold() for tariff in tariffs)
         classes = {}
         for tariff, count in counts.most_common(_MAX_TARIFFS):
-            if count >= _MIN_ACCOUNTS_IN_A_TARIFF or _reads_as_tariff_class(tariff):
+            if count >= _MIN_ACCOUNTS_IN_A_TARIFF or _looks_like_tariff_class(tariff):
                 classes[tariff] = spellings[tariff]
         hidden = OTHER_TARIFF if any(classes.values()) else ""
         for account in self.accounts:
             account.tariff = classes.get(account.tariff.casefold(), hidden)
 
 
-def _refuse_repeated_accounts(table: DataTable, rows_per_period: list[int]) -> None:
+def _refuse_duplicate_account_rows(table: DataTable, rows_per_period: list[int]) -> None:
     """Raise if most customers have several rows for one period, all of which would be summed."""
     if len(rows_per_period) >= _MIN_SAMPLE and np.mean(np.array(rows_per_period) > 1) > _MOSTLY:
         raise table.fault("accounts-repeat", times=int(np.median(rows_per_period)))
 
 
-def _reads_as_tariff_class(text: str) -> bool:
+def _looks_like_tariff_class(text: str) -> bool:
     """Tell whether a text has only known words for tariffs, single letters and up to three digits."""
     has_known_words = all(
-        len(word) == 1 or word.isdecimal() or find_meanings("tariff", word) for word in split_words(text)
+        len(word) == 1 or word.isdecimal() or find_vocabulary_meanings_in_text("tariff", word)
+        for word in split_into_normalised_words(text)
     )
     return has_known_words and len(re.findall(r"\d", text)) < 4

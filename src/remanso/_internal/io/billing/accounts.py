@@ -11,18 +11,18 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Shapes, sum_by_group
 from remanso._internal.common.findings import Finding, InputError, error, note, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.billing.account_codes import codes_by_row
+from remanso._internal.io.billing.account_codes import account_codes_by_row
 from remanso._internal.io.billing.account_matching import (
     Account,
     AccountRegister,
-    identify_rows,
-    warn_of_mixed_row_kinds,
+    read_account_and_meter_ids,
+    warn_of_suspect_duplicate_bills,
 )
 from remanso._internal.io.billing.billed_days import count_billed_days
-from remanso._internal.io.billing.billed_entries import BilledEntries, read_entries
+from remanso._internal.io.billing.billed_entries import BilledEntries, read_billed_volumes_and_dates
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH
-from remanso._internal.io.billing.meter_readings import max_plausible_advance, volumes_from_readings
-from remanso._internal.io.billing.summary_rows import find_summary_sheets, keep_account_rows
+from remanso._internal.io.billing.meter_readings import max_plausible_meter_advance, volumes_from_meter_readings
+from remanso._internal.io.billing.summary_rows import find_billing_summary_sheets, strip_billing_totals_and_footers
 from remanso._internal.io.billing.table_layout import BillingLayout, detect_billing_layout
 from remanso._internal.io.study_file.schema import CustomerKeys
 from remanso._internal.io.tables.column_matching import ColumnFinder
@@ -55,7 +55,7 @@ class BilledAccounts:
     """An account for each row that was left out as an exact copy of another."""
 
 
-class _FigureKind(NamedTuple):
+class _BillingValueKind(NamedTuple):
     """This says whether a billing table holds meter readings, monthly values or flows. All tables must agree."""
 
     are_readings: bool
@@ -77,19 +77,21 @@ class _Bills(NamedTuple):
     """The index of its table."""
 
 
-def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: list[Finding]) -> BilledAccounts:
+def read_accounts_from_billing(
+    sources: Sequence[BillingSource], keys: CustomerKeys, log: list[Finding]
+) -> BilledAccounts:
     """Merge the billing tables into accounts, and give each account its mean use and its QA flags."""
-    tables = _drop_summaries(sources, keys.join_on, log)
+    tables = _drop_billing_total_rows_and_sheets(sources, keys.join_on, log)
     register = AccountRegister()
-    kinds = set[_FigureKind]()
+    kinds = set[_BillingValueKind]()
     bills_by_table = []
     for source, (finder, shapes, layout) in enumerate(tables):
-        identities = identify_rows(finder, keys.join_on, is_long=not layout.months)
-        entries = read_entries(finder, layout, keys, identities.accounts_repeat, log)
-        kinds.add(_FigureKind(entries.are_readings, entries.period_days is None, entries.were_flows))
-        account_of_row = register.add_table(finder, identities, shapes, entries)
-        warn_of_mixed_row_kinds(finder.table, register.same_period_rows, log)
-        bills_by_table.append(_list_bills(entries, account_of_row, source))
+        identities = read_account_and_meter_ids(finder, keys.join_on, is_long=not layout.months)
+        entries = read_billed_volumes_and_dates(finder, layout, keys, identities.accounts_have_several_rows, log)
+        kinds.add(_BillingValueKind(entries.are_readings, entries.period_days is None, entries.were_flows))
+        account_of_row = register.add_billing_table(finder, identities, shapes, entries)
+        warn_of_suspect_duplicate_bills(finder.table, register.same_period_rows, log)
+        bills_by_table.append(_flatten_table_into_bills(entries, account_of_row, source))
     register.normalise_tariffs()
     accounts = register.accounts
     first_finder, _ = sources[0]
@@ -101,7 +103,7 @@ def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: lis
     _refuse_double_billing(bills, accounts, [finder.table.file_and_sheet for finder, _, _ in tables])
 
     if kind.are_readings:
-        volume_m3, days = _sum_meter_advances(bills, accounts)
+        volume_m3, days = _account_volumes_from_meter_readings(bills, accounts)
     else:
         volume_m3 = sum_by_group(bills.account, bills.value_m3, len(accounts))
         days = sum_by_group(bills.account, bills.period_days, len(accounts))
@@ -109,14 +111,14 @@ def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: lis
             days += count_billed_days(
                 bills.account, bills.month, bills.day, bills.value_m3, entries.months_per_bill, file, log
             )
-        _flag_odd_bills(bills, accounts)
+        _flag_accounts_with_outsized_bills(bills, accounts)
     if not volume_m3.sum() > 0:
         raise InputError(error("nothing-billed", file=file))
 
     usual_days = float(np.median(days[days > 0]))
     # An account that was opened lately has not been billed for the whole period.
     days = np.where(days < _MIN_SHARE_OF_PERIOD * usual_days, usual_days, days)
-    _assign_use(accounts, volume_m3 / days / SECONDS_PER_DAY)
+    _set_account_consumption(accounts, volume_m3 / days / SECONDS_PER_DAY)
     typical_m3 = float(np.median([account.m3_per_month for account in accounts if account.use_m3s]))
     is_plausible = _MIN_TYPICAL_M3_PER_MONTH <= typical_m3 <= _MAX_TYPICAL_M3_PER_MONTH
     if not is_plausible and not kind.were_flows and len(accounts) >= _MIN_ACCOUNTS_TO_JUDGE:
@@ -124,7 +126,7 @@ def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: lis
     return BilledAccounts(accounts, None if kind.were_flows else usual_days, register.copied_rows)
 
 
-def _drop_summaries(
+def _drop_billing_total_rows_and_sheets(
     sources: Sequence[BillingSource], join_on: Sequence[str], log: list[Finding]
 ) -> list[tuple[ColumnFinder, Shapes | None, BillingLayout]]:
     """Return each table with its layout, leaving out the rows and the sheets that only sum up others."""
@@ -134,20 +136,20 @@ def _drop_summaries(
         layout = detect_billing_layout(finder)
         if layout is None or not len(finder.table):
             raise InputError(error("no-use-columns", file=finder.table.file_and_sheet))
-        codes = codes_by_row(finder.table, _identifying_columns(finder, join_on, layout))
-        figures = finder.table.numbers(layout.columns)
-        table, is_kept = keep_account_rows(finder.table, codes, figures, has_shapes=shapes is not None)
+        codes = account_codes_by_row(finder.table, _account_id_columns(finder, join_on, layout))
+        figures = finder.table.parse_numeric_columns(layout.columns)
+        table, is_kept = strip_billing_totals_and_footers(finder.table, codes, figures, has_shapes=shapes is not None)
         kept_shapes = None if shapes is None else shapes[is_kept]
         tables.append((replace(finder, table=table), kept_shapes, layout))
         figures_by_table.append(figures[is_kept])
-    summaries = find_summary_sheets(figures_by_table)
+    summaries = find_billing_summary_sheets(figures_by_table)
     for index in summaries:
         summary, _, _ = tables[index]
         log.append(note("summary-skipped", file=summary.table.file_and_sheet))
     return [table for index, table in enumerate(tables) if index not in summaries]
 
 
-def _identifying_columns(finder: ColumnFinder, join_on: Sequence[str], layout: BillingLayout) -> list[int]:
+def _account_id_columns(finder: ColumnFinder, join_on: Sequence[str], layout: BillingLayout) -> list[int]:
     """Return the columns that say whose row it is: those of the join, that of the account, or else the first."""
     if join_on:
         return [finder.require(header) for header in join_on]
@@ -157,7 +159,7 @@ def _identifying_columns(finder: ColumnFinder, join_on: Sequence[str], layout: B
     return [0] if layout.columns[0] > 0 else []
 
 
-def _list_bills(entries: BilledEntries, account_of_row: Ints, source: int) -> _Bills:
+def _flatten_table_into_bills(entries: BilledEntries, account_of_row: Ints, source: int) -> _Bills:
     """Flatten a table's figures into bills, leaving out blank cells and copied rows."""
     is_bill = np.isfinite(entries.values) & (account_of_row >= 0)[:, None]
     period_days = np.zeros(len(account_of_row)) if entries.period_days is None else entries.period_days
@@ -185,36 +187,36 @@ def _refuse_double_billing(bills: _Bills, accounts: list[Account], table_names: 
         raise InputError(error("billed-twice", file=account.file, line=account.line, other=other_table))
 
 
-def _sum_meter_advances(readings: _Bills, accounts: list[Account]) -> tuple[Floats, Floats]:
+def _account_volumes_from_meter_readings(readings: _Bills, accounts: list[Account]) -> tuple[Floats, Floats]:
     """Return each account's volume in m³ and the days that its readings span, and flag the odd ones."""
     total_m3 = np.zeros(len(accounts))
     total_days = np.zeros(len(accounts))
     order = np.lexsort((readings.day, readings.account))
     is_same_account = np.diff(readings.account[order]) == 0
-    max_advance = max_plausible_advance(np.diff(readings.value_m3[order])[is_same_account])
+    max_advance = max_plausible_meter_advance(np.diff(readings.value_m3[order])[is_same_account])
     for rows in np.split(order, np.flatnonzero(~is_same_account) + 1):
         if len(rows) < 2:
             continue
         index = int(readings.account[rows[0]])
-        volumes, days, flag = volumes_from_readings(readings.day[rows], readings.value_m3[rows], max_advance)
+        volumes, days, flag = volumes_from_meter_readings(readings.day[rows], readings.value_m3[rows], max_advance)
         total_m3[index] = volumes.sum()
         total_days[index] = days.sum()
         if flag:
             accounts[index].flags[flag] = None
         monthly_m3 = volumes / np.maximum(days, 1) * DAYS_PER_MONTH
-        _flag_odd_bill(monthly_m3, accounts[index])
+        _flag_account_if_bill_is_outsized(monthly_m3, accounts[index])
     return total_m3, total_days
 
 
-def _flag_odd_bills(bills: _Bills, accounts: list[Account]) -> None:
+def _flag_accounts_with_outsized_bills(bills: _Bills, accounts: list[Account]) -> None:
     """Flag each account whose largest bill is far above its median one."""
     order = np.argsort(bills.account, kind="stable")
     for index in np.unique(bills.account[bills.value_m3 > _ODD_BILL_M3]):
         start, end = np.searchsorted(bills.account, [index, index + 1], sorter=order)
-        _flag_odd_bill(bills.value_m3[order[start:end]], accounts[int(index)])
+        _flag_account_if_bill_is_outsized(bills.value_m3[order[start:end]], accounts[int(index)])
 
 
-def _flag_odd_bill(volumes_m3: Floats, account: Account) -> None:
+def _flag_account_if_bill_is_outsized(volumes_m3: Floats, account: Account) -> None:
     """Flag an account if its largest bill is far above its usual one."""
     if len(volumes_m3) < 3:
         return
@@ -223,7 +225,7 @@ def _flag_odd_bill(volumes_m3: Floats, account: Account) -> None:
         account.flags["odd-month"] = float(largest)
 
 
-def _assign_use(accounts: list[Account], billed_m3s: Floats) -> None:
+def _set_account_consumption(accounts: list[Account], billed_m3s: Floats) -> None:
     """Give each account its use, and flag those in credit and the large users.
 
     An account in credit draws nothing, and the others are scaled down by its share, so that the total stands.

@@ -10,11 +10,16 @@ import numpy as np
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, assumption, warning
-from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED, days_in_month, parse_period_months
+from remanso._internal.io.billing.billing_periods import (
+    DAYS_PER_MONTH,
+    UNDATED,
+    days_in_month,
+    parse_billing_period_length_months,
+)
 from remanso._internal.io.tables.column_matching import ColumnFinder
-from remanso._internal.io.tables.dates import parse_date_alternatives
+from remanso._internal.io.tables.dates import parse_dates_day_or_month_first
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_first_meaning, find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text, first_vocabulary_meaning_in_text
 
 _MIN_MONTHLY_M3 = 3
 _MAX_MONTHLY_M3 = 60
@@ -47,54 +52,54 @@ def find_days_per_bill(
         log: The findings, to which the assumptions are added.
     """
     table = finder.table
-    days = _days_from_columns(finder, day)
+    days = _read_days_per_bill_from_columns(finder, day)
     is_known = days > 0
     if is_known.any():
         return np.where(is_known, days, np.median(days[is_known]))
     typical_m3 = float(np.median(volumes_m3[volumes_m3 > 0]))
-    header_months = parse_period_months(header)
+    header_months = parse_billing_period_length_months(header)
     if header_months in (None, 1) and (month != UNDATED).all():
-        if header_months is None and not _dates_show_period(finder, month):
+        if header_months is None and not _dates_reveal_billing_period(finder, month):
             log.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
         return None
-    stated_months = header_months or parse_period_months(table.title)
-    months = _check_period_against_use(stated_months, typical_m3, table, header, log)
+    stated_months = header_months or parse_billing_period_length_months(table.title)
+    months = _months_per_bill_checked_by_volume(stated_months, typical_m3, table, header, log)
     return np.full(len(table), months * DAYS_PER_MONTH)
 
 
-def _days_from_columns(finder: ColumnFinder, day: Floats) -> Floats:
+def _read_days_per_bill_from_columns(finder: ColumnFinder, day: Floats) -> Floats:
     """Return each bill's days from a column of days, or else of previous dates. NaN where neither gives them."""
     days = finder.quantities_si("days", units.NUMBER)
     previous_column = finder.find("previous_date")
     if previous_column is None or (days > 0).any():
         return days
     alternatives: list[Floats] = []
-    for previous_dates in parse_date_alternatives(finder.table.cells(previous_column)):
+    for previous_dates in parse_dates_day_or_month_first(finder.table.cells(previous_column)):
         previous_day = np.array([previous.toordinal() if previous else np.nan for previous in previous_dates])
         alternatives.append(day - previous_day)
     # With day and month in the right order, all the bills are of much the same length.
-    return min(alternatives, key=_spread)
+    return min(alternatives, key=_max_minus_min_ignoring_nan)
 
 
-def _spread(values: Floats) -> float:
+def _max_minus_min_ignoring_nan(values: Floats) -> float:
     """Return the largest known value less the smallest, or 0 if none is known."""
     known = values[np.isfinite(values)]
     return float(np.ptp(known)) if len(known) else 0.0
 
 
-def _dates_show_period(finder: ColumnFinder, month: Ints) -> bool:
+def _dates_reveal_billing_period(finder: ColumnFinder, month: Ints) -> bool:
     """Tell whether the rows' dates are enough to say how long a bill took.
 
     One date is not, unless its header says "month". Nor is "period 6", which may be the last of six pairs of months.
     """
     column = finder.find("date")
-    if column is None or "1" in find_meanings("period", finder.table.headers[column]):
+    if column is None or "1" in find_vocabulary_meanings_in_text("period", finder.table.headers[column]):
         return True
     are_numbered = all(re.fullmatch("0?[1-6]", text) for text in set(finder.table.texts(column)))
     return len(set(month.tolist())) > 1 and not are_numbered
 
 
-def _check_period_against_use(
+def _months_per_bill_checked_by_volume(
     stated_months: float | None, typical_m3: float, table: DataTable, header: str, log: list[Finding]
 ) -> float:
     """Return the months that each bill covers, and raise if the typical volume leaves that in doubt."""
@@ -105,9 +110,9 @@ def _check_period_against_use(
             raise table.fault("period-unknown", column=header, usual=typical_m3)
         log.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
         return 1
-    if stated_months > 1 and looks_monthly and "average" in find_meanings("hint", header):
+    if stated_months > 1 and looks_monthly and "average" in find_vocabulary_meanings_in_text("hint", header):
         # The mean of some months is a month's figure, but a "bimonthly mean" may be a bill's.
-        if find_first_meaning("period", header) in ("2", "3", "4"):
+        if first_vocabulary_meaning_in_text("period", header) in ("2", "3", "4"):
             raise table.fault("period-unknown", column=header, usual=typical_m3)
         log.append(
             warning(
@@ -155,7 +160,7 @@ def count_billed_days(
     bill_counts = bill_counts[is_billed]
     months_per_bill = _infer_months_per_bill(months, stated_months, file, log)
 
-    months_of_rounds = _months_covered_by_rounds(account, month, day)
+    months_of_rounds = _months_covered_by_meter_readings(account, month, day)
     if months_of_rounds is not None and months_of_rounds < len(months) * months_per_bill:
         return months_of_rounds * DAYS_PER_MONTH
 
@@ -186,7 +191,7 @@ def _infer_months_per_bill(months: Ints, stated_months: float | None, file: str,
     return months_per_bill
 
 
-def _months_covered_by_rounds(account: Ints, month: Ints, day: Floats) -> int | None:
+def _months_covered_by_meter_readings(account: Ints, month: Ints, day: Floats) -> int | None:
     """Return the months that the billing covers: an account's usual number of bills times the months between.
 
     Return None if no account has two bills, or if the bills are dated only by their months.

@@ -15,16 +15,16 @@ from remanso._internal.io.billing.billed_days import find_days_per_bill
 from remanso._internal.io.billing.billing_periods import (
     DAYS_PER_MONTH,
     UNDATED,
-    date_columns,
-    date_rows,
+    billing_date_of_each_row,
+    billing_month_of_each_column,
     last_day_of_month,
-    parse_period_months,
+    parse_billing_period_length_months,
 )
-from remanso._internal.io.billing.meter_readings import max_plausible_advance, meter_advance
-from remanso._internal.io.billing.summary_rows import compare_with_stated_totals
+from remanso._internal.io.billing.meter_readings import max_plausible_meter_advance, meter_advance_with_rollover
+from remanso._internal.io.billing.summary_rows import check_billing_against_stated_totals
 from remanso._internal.io.billing.table_layout import BillingLayout
 from remanso._internal.io.study_file.schema import CustomerKeys
-from remanso._internal.io.tables.cells import split_header_unit
+from remanso._internal.io.tables.cells import split_header_name_and_unit
 from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
 
@@ -50,7 +50,7 @@ class BilledEntries:
     """How many months each figure covers, if the study file or the header says."""
 
 
-def read_entries(
+def read_billed_volumes_and_dates(
     finder: ColumnFinder, layout: BillingLayout, keys: CustomerKeys, accounts_repeat: bool | None, log: list[Finding]
 ) -> BilledEntries:
     """Read a billing table's figures and their dates.
@@ -64,28 +64,28 @@ def read_entries(
     """
     table = finder.table
     header = table.headers[layout.columns[0]]
-    flow_unit = keys.flow_units or _flow_unit(header)
+    flow_unit = keys.flow_units or _flow_unit_from_header(header)
     if flow_unit and len(layout.columns) == 1 and not accounts_repeat:
-        return _read_flows(table, layout, flow_unit)
+        return _read_mean_flows_as_monthly_volumes(table, layout, flow_unit)
 
     row_flags: dict[int, str] = {}
-    unit = keys.volume_units or _volume_unit(table, layout.columns[0])
-    values = _read_figures(table, layout.columns, 1.0, row_flags)
+    unit = keys.volume_units or _volume_unit_from_header(table, layout.columns[0])
+    values = _parse_billed_volumes_or_flows(table, layout.columns, 1.0, row_flags)
     if not (values > 0).any():
         raise InputError(error("nothing-billed", file=table.file_and_sheet))
-    month, day = _date_figures(finder, layout, accounts_repeat, log)
+    month, day = _month_and_day_of_each_bill(finder, layout, accounts_repeat, log)
 
     are_readings = keys.values == "readings" if keys.values else layout.are_readings
     if are_readings is None:
         in_date_order = values[:, np.argsort(month[0])]
-        are_readings = _rise_like_readings(in_date_order)
+        are_readings = _look_like_cumulative_meter_readings(in_date_order)
         if are_readings:
             log.append(assumption("taken-as-readings", file=table.file_and_sheet))
     if not are_readings:
-        compare_with_stated_totals(table, layout.columns, values, log)
+        check_billing_against_stated_totals(table, layout.columns, values, log)
     if layout.previous_reading_column is not None:
-        previous_readings = _read_figures(table, [layout.previous_reading_column], 1.0, row_flags)
-        values = _volumes_between(previous_readings, values, row_flags)
+        previous_readings = _parse_billed_volumes_or_flows(table, [layout.previous_reading_column], 1.0, row_flags)
+        values = _volumes_between_meter_readings(previous_readings, values, row_flags)
         are_readings = False
     if are_readings and (month == UNDATED).any():
         raise table.fault("readings-undated")
@@ -98,14 +98,16 @@ def read_entries(
         period_days = np.full(len(table), stated_days)
     else:
         period_days = find_days_per_bill(finder, header, month[:, 0], day[:, 0], values_m3, log)
-    months_per_bill = stated_days / DAYS_PER_MONTH if stated_days else parse_period_months(header)
+    months_per_bill = stated_days / DAYS_PER_MONTH if stated_days else parse_billing_period_length_months(header)
     return BilledEntries(values_m3, month, day, period_days, are_readings, row_flags, months_per_bill=months_per_bill)
 
 
-def _read_flows(table: DataTable, layout: BillingLayout, unit_m3s: float) -> BilledEntries:
+def _read_mean_flows_as_monthly_volumes(table: DataTable, layout: BillingLayout, unit_m3s: float) -> BilledEntries:
     """Read a column of mean flows as the volumes of one undated month."""
     row_flags: dict[int, str] = {}
-    volumes_m3 = _read_figures(table, layout.columns, unit_m3s, row_flags) * DAYS_PER_MONTH * SECONDS_PER_DAY
+    volumes_m3 = (
+        _parse_billed_volumes_or_flows(table, layout.columns, unit_m3s, row_flags) * DAYS_PER_MONTH * SECONDS_PER_DAY
+    )
     return BilledEntries(
         values=volumes_m3,
         month=np.full(volumes_m3.shape, UNDATED),
@@ -117,15 +119,15 @@ def _read_flows(table: DataTable, layout: BillingLayout, unit_m3s: float) -> Bil
     )
 
 
-def _date_figures(
+def _month_and_day_of_each_bill(
     finder: ColumnFinder, layout: BillingLayout, accounts_repeat: bool | None, log: list[Finding]
 ) -> tuple[Ints, Floats]:
     """Return the month and the day of each figure, rows by columns, from its column's header or else from its row."""
     table = finder.table
     if not layout.months:
-        row_months, row_days = date_rows(finder, accounts_repeat)
+        row_months, row_days = billing_date_of_each_row(finder, accounts_repeat)
         return row_months[:, None], row_days[:, None]
-    column_months = date_columns(layout.months, table)
+    column_months = billing_month_of_each_column(layout.months, table)
     column_days = [last_day_of_month(month) for month in column_months]
     if layout.is_numbered:
         log.append(assumption("numbered-periods", file=table.file_and_sheet, column=table.headers[layout.columns[0]]))
@@ -133,14 +135,14 @@ def _date_figures(
     return np.broadcast_to(column_months, shape), np.broadcast_to(column_days, shape)
 
 
-def _volumes_between(previous: Floats, current: Floats, row_flags: dict[int, str]) -> Floats:
+def _volumes_between_meter_readings(previous: Floats, current: Floats, row_flags: dict[int, str]) -> Floats:
     """Return the volume between each row's two readings, and flag the odd rows.
 
     A meter that was not read, or was changed, has no rate of its own here, and gets a typical account's volume.
     """
-    max_advance = max_plausible_advance(current - previous)
+    max_advance = max_plausible_meter_advance(current - previous)
     was_unread = (previous == 0) & (current > max_advance)
-    volumes, rolled_over = meter_advance(np.where(was_unread, np.nan, previous), current, max_advance)
+    volumes, rolled_over = meter_advance_with_rollover(np.where(was_unread, np.nan, previous), current, max_advance)
     is_lost = np.isnan(volumes) & np.isfinite(previous + current)
     for row in np.flatnonzero(rolled_over).tolist():
         row_flags[row] = "rollover"
@@ -151,28 +153,30 @@ def _volumes_between(previous: Floats, current: Floats, row_flags: dict[int, str
     return np.where(is_lost, typical, volumes)
 
 
-def _flow_unit(header: str) -> float | None:
+def _flow_unit_from_header(header: str) -> float | None:
     """Return the size in m³/s of the unit of flow that a header names, or None if it names none."""
-    _, unit = split_header_unit(header, units.FLOW)
+    _, unit = split_header_name_and_unit(header, units.FLOW)
     return units.FLOW.to_si[unit] if unit else None
 
 
-def _volume_unit(table: DataTable, column: int) -> float:
+def _volume_unit_from_header(table: DataTable, column: int) -> float:
     """Return the size in m³ of the unit that a column's header, the text above it or the table's title names."""
     for text in (table.headers[column], table.upper_header(column), table.title):
-        _, unit = split_header_unit(text, units.VOLUME)
+        _, unit = split_header_name_and_unit(text, units.VOLUME)
         if unit:
             return units.VOLUME.to_si[unit]
     return units.VOLUME.to_si[""]
 
 
-def _read_figures(table: DataTable, columns: list[int], unit: float, row_flags: dict[int, str]) -> Floats:
+def _parse_billed_volumes_or_flows(
+    table: DataTable, columns: list[int], unit: float, row_flags: dict[int, str]
+) -> Floats:
     """Parse a billing table's columns as volumes if `unit` is 1, and otherwise as flows in that unit.
 
     A dash or a word stands for no figure, and a word flags its row. Any other unreadable cell is refused, without
     being quoted, since it might hold a name.
     """
-    values = table.numbers(columns, units.VOLUME if unit == 1 else units.FLOW, unit)
+    values = table.parse_numeric_columns(columns, units.VOLUME if unit == 1 else units.FLOW, unit)
     for row, index in np.argwhere(np.isnan(values)).tolist():
         column = columns[index]
         _, cells = table.records[row]
@@ -184,12 +188,12 @@ def _read_figures(table: DataTable, columns: list[int], unit: float, row_flags: 
     return values
 
 
-def _rise_like_readings(values: Floats) -> bool:
+def _look_like_cumulative_meter_readings(values: Floats) -> bool:
     """Tell whether monthly figures seldom fall, as meter readings do. Volumes fall about as often as they rise."""
     if (values > 0).mean() > 0.5:
         # Among readings, a 0 stands for "not read".
         values = np.where(values == 0, np.nan, values)
-    advances, _ = meter_advance(values[:, :-1], values[:, 1:])
+    advances, _ = meter_advance_with_rollover(values[:, :-1], values[:, 1:])
     has_both_readings = np.isfinite(np.diff(values, axis=1))
     rises = int((advances > 0).sum())
     falls = int((np.isnan(advances) & has_both_readings).sum())

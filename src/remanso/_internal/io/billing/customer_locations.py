@@ -10,20 +10,28 @@ import shapely
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.billing.account_codes import AccountCode, normalise_account_code, read_codes_and_labels
+from remanso._internal.io.billing.account_codes import (
+    AccountCode,
+    normalise_account_code,
+    read_account_codes_and_labels,
+)
 from remanso._internal.io.billing.account_matching import Account
-from remanso._internal.io.billing.accounts import read_accounts
+from remanso._internal.io.billing.accounts import read_accounts_from_billing
 from remanso._internal.io.billing.billed_total import read_billing_tables
 from remanso._internal.io.billing.table_layout import detect_billing_layout
-from remanso._internal.io.geo.coordinate_system import ModelFrame
-from remanso._internal.io.geo.layer_selection import MapFileCache, select_layers, table_to_point_layer
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame
+from remanso._internal.io.geo.layer_selection import (
+    MapFileCache,
+    select_map_layers_named_in_study,
+    table_to_point_layer,
+)
 from remanso._internal.io.geo.map_layer import MapLayer
 from remanso._internal.io.study_file.reader import StudyFile
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.column_matching import ColumnFinder
-from remanso._internal.io.tables.sheet_selection import has_coordinates
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.tables.sheet_selection import has_x_and_y_headers
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _SAME_LOT_M = 50.0
 """Points with one code that lie farther apart than this are flagged, as they cannot be on one lot."""
@@ -47,7 +55,9 @@ class Customers:
     qa_flags: list[QaFlag] = field(default_factory=list)
 
 
-def read_customers(study: StudyFile, map_files: MapFileCache, frame: ModelFrame, log: list[Finding]) -> Customers:
+def read_customer_billing_and_locations(
+    study: StudyFile, map_files: MapFileCache, frame: ModelCoordinateFrame, log: list[Finding]
+) -> Customers:
     """Read the billing and the customers' locations that the study file names, and join them.
 
     Args:
@@ -60,14 +70,14 @@ def read_customers(study: StudyFile, map_files: MapFileCache, frame: ModelFrame,
     locations: _LayersWithEntries = []
     for entry in keys.locations:
         layers = _read_customer_layers(entry, map_files, frame, log)
-        map_files.record_use("locations", entry, layers)
+        map_files.record_file_use_for_report("locations", entry, layers)
         locations += [(layer, entry) for layer in layers]
     if keys.total:
-        return _share_total_equally(keys.total, locations, str(study.path), log)
+        return _split_consumption_among_locations(keys.total, locations, str(study.path), log)
     billing: _LayersWithEntries = []
     for entry in keys.billing:
-        layers = _read_billing_layers(entry, keys.join_on, bool(locations), map_files, frame, log)
-        map_files.record_use("billing", entry, layers)
+        layers = _read_billing_file_as_map_layers(entry, keys.join_on, bool(locations), map_files, frame, log)
+        map_files.record_file_use_for_report("billing", entry, layers)
         billing += [(layer, entry) for layer in layers]
     if not billing and not locations:
         return Customers()
@@ -79,7 +89,12 @@ def read_customers(study: StudyFile, map_files: MapFileCache, frame: ModelFrame,
     needs_join = bool(billing and locations)
     if needs_join and not keys.join_on:
         raise InputError(
-            study.error("no-join", ["customers"], billing=_first_headers(billing), locations=_first_headers(locations))
+            study.error(
+                "no-join",
+                ["customers"],
+                billing=_column_headers_of_first_layer(billing),
+                locations=_column_headers_of_first_layer(locations),
+            )
         )
     # With no billing files, the locations' own attributes give the use.
     with_use = billing or locations
@@ -87,17 +102,17 @@ def read_customers(study: StudyFile, map_files: MapFileCache, frame: ModelFrame,
     sources = [
         (ColumnFinder(layer.table, entry.columns), layer.shapes if has_shapes else None) for layer, entry in with_use
     ]
-    billed = read_accounts(sources, keys, log)
+    billed = read_accounts_from_billing(sources, keys, log)
     customers = Customers(billed.accounts, billed.days, has_locations=has_shapes or bool(locations))
     if needs_join:
-        _join_to_locations(customers, locations, keys.join_on)
+        _join_accounts_to_locations(customers, locations, keys.join_on)
     for account in billed.accounts + billed.copied_rows:
         for kind, amount in account.flags.items():
-            customers.qa_flags.append(flag_account(account, kind, amount))
+            customers.qa_flags.append(make_qa_flag_for_account(account, kind, amount))
     return customers
 
 
-def flag_account(account: Account, kind: str, amount: float | None) -> QaFlag:
+def make_qa_flag_for_account(account: Account, kind: str, amount: float | None) -> QaFlag:
     """Return a QA flag for an account, at a point on its location if it has one."""
     xy = None
     if account.shape is not None:
@@ -105,14 +120,14 @@ def flag_account(account: Account, kind: str, amount: float | None) -> QaFlag:
     return QaFlag(kind, xy, amount, account.label, account.file, account.line)
 
 
-def _first_headers(layers: _LayersWithEntries) -> tuple[str, ...]:
+def _column_headers_of_first_layer(layers: _LayersWithEntries) -> tuple[str, ...]:
     """Return the headers of the first layer that are not blank."""
     layer, _ = layers[0]
     return tuple(filter(None, layer.table.headers))
 
 
 def _read_customer_layers(
-    entry: DataFile, map_files: MapFileCache, frame: ModelFrame, log: list[Finding]
+    entry: DataFile, map_files: MapFileCache, frame: ModelCoordinateFrame, log: list[Finding]
 ) -> list[MapLayer]:
     """Read the layers of a file that hold customers, in the model's coordinates."""
     file = map_files.open(entry)
@@ -124,10 +139,10 @@ def _read_customer_layers(
     )
 
     def holds_customers(layer: MapLayer) -> bool:
-        return not has_other_layers or "customer" in find_meanings("layer", layer.name)
+        return not has_other_layers or "customer" in find_vocabulary_meanings_in_text("layer", layer.name)
 
     layers = []
-    for layer in select_layers(file, entry, holds_customers):
+    for layer in select_map_layers_named_in_study(file, entry, holds_customers):
         if layer.extent is not None:
             is_point = shapely.get_dimensions(layer.shapes) == 0
             layer = layer.select_rows(is_point)
@@ -138,24 +153,26 @@ def _read_customer_layers(
     return frame.transform_layers(layers, entry.units, log)
 
 
-def _read_billing_layers(
+def _read_billing_file_as_map_layers(
     entry: DataFile,
     join_on: tuple[str, ...],
     has_locations: bool,
     map_files: MapFileCache,
-    frame: ModelFrame,
+    frame: ModelCoordinateFrame,
     log: list[Finding],
 ) -> list[MapLayer]:
     """Read a billing file as layers. A table's own coordinates are used only if no other file gives locations."""
     if entry.file.suffix.lower() not in sheets.TABLE_SUFFIXES:
         return _read_customer_layers(entry, map_files, frame, log)
     tables = read_billing_tables(entry, join_on)
-    if not has_locations and all(has_coordinates(table.headers, entry) for table in tables):
+    if not has_locations and all(has_x_and_y_headers(table.headers, entry) for table in tables):
         return frame.transform_layers([table_to_point_layer(table, entry) for table in tables], entry.units, log)
     return [MapLayer(table.sheet, table, np.full(len(table), None)) for table in tables]
 
 
-def _share_total_equally(total_m3s: float, locations: _LayersWithEntries, file: str, log: list[Finding]) -> Customers:
+def _split_consumption_among_locations(
+    total_m3s: float, locations: _LayersWithEntries, file: str, log: list[Finding]
+) -> Customers:
     """Give each location an equal share of the town's use. With no locations, one account takes it all."""
     accounts = []
     for layer, _ in locations:
@@ -172,14 +189,14 @@ def _share_total_equally(total_m3s: float, locations: _LayersWithEntries, file: 
     return Customers(accounts, has_locations=True)
 
 
-def _join_to_locations(customers: Customers, locations: _LayersWithEntries, join_on: tuple[str, ...]) -> None:
+def _join_accounts_to_locations(customers: Customers, locations: _LayersWithEntries, join_on: tuple[str, ...]) -> None:
     """Give each account the location that has its code, and flag the locations that are shared or unbilled.
 
     A code matches as it is spelt or, failing that, without its leading zeros and punctuation.
     """
     by_code = defaultdict[AccountCode, list[Account]](list)
     by_normalised_code = defaultdict[AccountCode, list[Account]](list)
-    for location in _list_locations(locations, join_on):
+    for location in _list_customer_locations(locations, join_on):
         by_code[location.code].append(location)
         by_normalised_code[normalise_account_code(location.code)].append(location)
 
@@ -188,7 +205,7 @@ def _join_to_locations(customers: Customers, locations: _LayersWithEntries, join
     for account in customers.accounts:
         matches = by_code.get(account.code) or by_normalised_code.get(normalise_account_code(account.code))
         if matches:
-            _locate_account(account, matches)
+            _set_account_geometry(account, matches)
             accounts_by_location[matches[0]].append(account)
             billed_locations.update(matches)
 
@@ -196,26 +213,26 @@ def _join_to_locations(customers: Customers, locations: _LayersWithEntries, join
         if len(accounts) > 1:
             customers.shared_locations += 1
             customers.qa_flags += [
-                flag_account(account, "shared-location", account.m3_per_month) for account in accounts
+                make_qa_flag_for_account(account, "shared-location", account.m3_per_month) for account in accounts
             ]
     for same_code in by_code.values():
         for location in same_code:
             if location not in billed_locations:
-                customers.qa_flags.append(flag_account(location, "location-unbilled", None))
+                customers.qa_flags.append(make_qa_flag_for_account(location, "location-unbilled", None))
 
 
-def _list_locations(layers: _LayersWithEntries, join_on: tuple[str, ...]) -> list[Account]:
+def _list_customer_locations(layers: _LayersWithEntries, join_on: tuple[str, ...]) -> list[Account]:
     """Return the features that have both a shape and a code, each as an account with no use."""
     locations = []
     for layer, entry in layers:
-        codes, labels = read_codes_and_labels(ColumnFinder(layer.table, entry.columns), join_on)
+        codes, labels = read_account_codes_and_labels(ColumnFinder(layer.table, entry.columns), join_on)
         for code, label, shape, (line, _) in zip(codes, labels, layer.shapes, layer.table.records, strict=True):
             if shape is not None and any(code):
                 locations.append(Account(code, label, "", layer.table.file_and_sheet, line or None, shape))
     return locations
 
 
-def _locate_account(account: Account, locations: list[Account]) -> None:
+def _set_account_geometry(account: Account, locations: list[Account]) -> None:
     """Give an account its location's shape. With several it gets a point on each, among which its use is divided."""
     if len(locations) == 1:
         account.shape = locations[0].shape

@@ -14,18 +14,18 @@ _MAX_TIMES_OWN = 4
 """A first advance from 0 is believed up to this many times the meter's own largest."""
 
 
-def max_plausible_advance(advances: Floats) -> float:
+def max_plausible_meter_advance(advances: Floats) -> float:
     """Return the largest believable advance of a meter, which is a multiple of the median of all advances."""
     positive = advances[advances > 0]
     return _MAX_TIMES_TYPICAL * float(np.median(positive)) if len(positive) else np.inf
 
 
-def meter_advance(before: Floats, after: Floats, max_advance: float = np.inf) -> tuple[Floats, Mask]:
+def meter_advance_with_rollover(before: Floats, after: Floats, max_advance: float = np.inf) -> tuple[Floats, Mask]:
     """Return the volume between each pair of readings, NaN if the meter went back, and whether it rolled over.
 
     A fall from near the top of the register to near 0 is a rollover, unless that would exceed `max_advance`.
 
-    >>> meter_advance(np.array([120.0, 9990, 500]), np.array([135.0, 8, 3]))
+    >>> meter_advance_with_rollover(np.array([120.0, 9990, 500]), np.array([135.0, 8, 3]))
     (array([15., 18., nan]), array([False,  True, False]))
     """
     digits = np.maximum(np.ceil(np.log10(np.fmax(before, 0) + 1)), _MIN_DIGITS)
@@ -36,7 +36,7 @@ def meter_advance(before: Floats, after: Floats, max_advance: float = np.inf) ->
     return np.where(volume >= 0, volume, np.nan), rolled_over
 
 
-def volumes_from_readings(day: Floats, reading: Floats, max_advance: float) -> tuple[Floats, Floats, str | None]:
+def volumes_from_meter_readings(day: Floats, reading: Floats, max_advance: float) -> tuple[Floats, Floats, str | None]:
     """Turn one meter's readings, in order of date, into the volumes between them.
 
     Missed and mistyped readings are dropped. An interval whose volume is still unknown gets the others' mean rate.
@@ -44,10 +44,10 @@ def volumes_from_readings(day: Floats, reading: Floats, max_advance: float) -> t
     Returns:
         Each interval's volume, its days, and the kind of QA flag that the meter needs, or None if it needs none.
     """
-    is_read = _find_true_readings(reading, max_advance)
+    is_read = _find_meter_readings_really_taken(reading, max_advance)
     day = day[is_read]
     reading = reading[is_read]
-    volume, rolled_over = meter_advance(reading[:-1], reading[1:], max_advance)
+    volume, rolled_over = meter_advance_with_rollover(reading[:-1], reading[1:], max_advance)
     flag = None
     if np.isnan(volume).any() or not is_read.all():
         flag = "odd-reading"
@@ -55,12 +55,12 @@ def volumes_from_readings(day: Floats, reading: Floats, max_advance: float) -> t
         flag = "rollover"
 
     while np.isnan(volume).any():
-        mistyped = _find_mistyped_reading(reading, fall=int(np.isnan(volume).argmax()))
+        mistyped = _find_mistyped_meter_reading(reading, fall=int(np.isnan(volume).argmax()))
         if mistyped is None:
             break
         day = np.delete(day, mistyped)
         reading = np.delete(reading, mistyped)
-        volume, _ = meter_advance(reading[:-1], reading[1:], max_advance)
+        volume, _ = meter_advance_with_rollover(reading[:-1], reading[1:], max_advance)
 
     days = np.diff(day)
     is_known = np.isfinite(volume)
@@ -69,7 +69,7 @@ def volumes_from_readings(day: Floats, reading: Floats, max_advance: float) -> t
     return np.where(is_known, volume, daily_volume * days), days, flag
 
 
-def _find_true_readings(reading: Floats, max_advance: float) -> Mask:
+def _find_meter_readings_really_taken(reading: Floats, max_advance: float) -> Mask:
     """Mark the readings that were really taken. A 0 stands for "not read", except at the start of a new meter."""
     is_read: Mask = reading != 0
     nonzero = reading[is_read]
@@ -84,7 +84,7 @@ def _find_true_readings(reading: Floats, max_advance: float) -> Mask:
     return is_read
 
 
-def _find_mistyped_reading(reading: Floats, fall: int) -> int | None:
+def _find_mistyped_meter_reading(reading: Floats, fall: int) -> int | None:
     """Return which of the readings at `fall` and after it is mistyped, or None if the meter was changed there.
 
     A mistyped reading is out of line with both its neighbours, which agree. After a new meter, they do not.

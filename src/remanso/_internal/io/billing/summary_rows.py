@@ -10,14 +10,14 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.io.billing.account_codes import AccountCode
-from remanso._internal.io.tables.table_detection import DataTable, is_total_label
+from remanso._internal.io.tables.table_detection import DataTable, is_total_or_mean_label
 
 _MAX_SUMMARY_ROWS = 30
 _SUM_TOLERANCE = 1e-3
 """A stated sum may differ from the true one by this share, through rounding."""
 
 
-def keep_account_rows(
+def strip_billing_totals_and_footers(
     table: DataTable, codes: list[AccountCode], figures: Floats, has_shapes: bool
 ) -> tuple[DataTable, Mask]:
     """Move a table's rows of sums to its totals, and drop its footers.
@@ -35,15 +35,15 @@ def keep_account_rows(
         is_kept = np.ones(len(table), dtype=bool)
         is_sum = ~is_kept
     else:
-        is_kept, is_sum = _classify_rows(table, codes, figures)
-        summary_rows = _find_closing_summary(np.nan_to_num(figures), is_kept)
+        is_kept, is_sum = _classify_account_and_total_rows(table, codes, figures)
+        summary_rows = _find_trailing_billing_total_rows(np.nan_to_num(figures), is_kept)
         is_kept[summary_rows] = False
         is_sum[summary_rows] = True
     totals = table.totals + table.select_rows(is_sum).records
     return replace(table.select_rows(is_kept), totals=totals), is_kept
 
 
-def _classify_rows(table: DataTable, codes: list[AccountCode], figures: Floats) -> tuple[Mask, Mask]:
+def _classify_account_and_total_rows(table: DataTable, codes: list[AccountCode], figures: Floats) -> tuple[Mask, Mask]:
     """Mark the rows of accounts, and the rows of subtotals and totals. The other rows are footers.
 
     A row is a sum if it is labelled as one, or if it adds up the accounts since the last sum or since the top.
@@ -68,9 +68,9 @@ def _classify_rows(table: DataTable, codes: list[AccountCode], figures: Floats) 
             for start, running_sum in ((subtotal_start, subtotal), (0, total)):
                 if abs(volume - running_sum) <= _SUM_TOLERANCE * running_sum:
                     column_sums = values[start:row][is_account[start:row]].sum(axis=0)
-                    is_sum[row] |= _sums_agree(values[row], column_sums)
+                    is_sum[row] |= _sums_agree_within_tolerance(values[row], column_sums)
         # Comparing with "9" is a quick way to pass over the many codes that start with a digit.
-        if any(text > "9" and is_total_label(text) for text in code):
+        if any(text > "9" and is_total_or_mean_label(text) for text in code):
             is_sum[row] = True
         is_footer = has_no_figures[row] and (not all(code) or filled_cells[row] == 1)
         if is_sum[row]:
@@ -86,19 +86,19 @@ def _classify_rows(table: DataTable, codes: list[AccountCode], figures: Floats) 
     return is_account, is_sum
 
 
-def _find_closing_summary(values: Floats, is_account: Mask) -> Ints:
+def _find_trailing_billing_total_rows(values: Floats, is_account: Mask) -> Ints:
     """Return a few last rows, such as one for each tariff, that add up to all those above, if there are any."""
     rows = np.flatnonzero(is_account)
     total = values[rows].sum(axis=0)
     max_count = min(_MAX_SUMMARY_ROWS, len(rows) // 5)
     sums_from_bottom = np.cumsum(values[rows[::-1][:max_count]], axis=0)
     for count, below in enumerate(sums_from_bottom, start=1):
-        if below.any() and _sums_agree(below, total - below):
+        if below.any() and _sums_agree_within_tolerance(below, total - below):
             return rows[-count:]
     return rows[:0]
 
 
-def find_summary_sheets(figures_by_sheet: Sequence[Floats]) -> list[int]:
+def find_billing_summary_sheets(figures_by_sheet: Sequence[Floats]) -> list[int]:
     """Return the indices of the short tables that each add up to what all the long ones do."""
     longest = max(map(len, figures_by_sheet), default=0)
     short_sheets = []
@@ -114,14 +114,16 @@ def find_summary_sheets(figures_by_sheet: Sequence[Floats]) -> list[int]:
     ]
 
 
-def compare_with_stated_totals(table: DataTable, columns: list[int], values: Floats, log: list[Finding]) -> None:
+def check_billing_against_stated_totals(
+    table: DataTable, columns: list[int], values: Floats, log: list[Finding]
+) -> None:
     """Note that a table's rows of totals were skipped, or warn if they differ from the sum of its accounts."""
     if not table.totals:
         return
     totals_table = DataTable(
         table.file, table.headers, table.totals, given_decimal_mark=table.given_decimal_mark or table.decimal_mark
     )
-    stated = np.nansum(totals_table.numbers(columns), axis=1)
+    stated = np.nansum(totals_table.parse_numeric_columns(columns), axis=1)
     actual = float(np.nansum(values))
     # Any one row may be the grand total. Or subtotals add up to it, with or without a grand total and a row of means.
     candidates = [*stated, stated.sum(), stated.sum() - stated.max()]
@@ -137,5 +139,5 @@ def _looks_like_account_code(text: str) -> bool:
     return text.isdecimal() or (any(map(str.isdecimal, text)) and " " not in text)
 
 
-def _sums_agree(first: Floats, second: Floats) -> bool:
+def _sums_agree_within_tolerance(first: Floats, second: Floats) -> bool:
     return bool(np.allclose(first, second, rtol=_SUM_TOLERANCE, atol=0.01))

@@ -9,19 +9,23 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.billing.billing_periods import parse_period_months
-from remanso._internal.io.tables.cells import strip_brackets
+from remanso._internal.io.billing.billing_periods import parse_billing_period_length_months
+from remanso._internal.io.tables.cells import strip_bracketed_text_from_header
 from remanso._internal.io.tables.column_matching import ColumnFinder, find_column_by_header, find_column_for_role
 from remanso._internal.io.tables.dates import (
     Month,
-    count_months,
-    find_named_months,
-    find_year,
-    parse_date_alternatives,
-    parse_month,
+    count_distinct_months,
+    find_months_named_in_text,
+    find_year_in_text,
+    parse_dates_day_or_month_first,
+    parse_month_in_header,
 )
 from remanso._internal.io.tables.table_detection import DataTable, IsHeader
-from remanso._internal.io.vocabulary import find_meanings, normalise_name, split_words
+from remanso._internal.io.vocabulary import (
+    find_vocabulary_meanings_in_text,
+    normalise_name_for_matching,
+    split_into_normalised_words,
+)
 
 _NUMBERED_SUFFIX = "#"
 """This ends the name of a series whose columns are numbered rather than dated."""
@@ -46,7 +50,7 @@ class BillingLayout:
     """Whether the headers give only the columns' order, and not their months."""
 
 
-class _SeriesKind(IntEnum):
+class _MonthlySeriesKind(IntEnum):
     """This says what a series of monthly columns holds, going by its name. The lowest kind is the one to use."""
 
     VOLUMES = 0
@@ -55,7 +59,7 @@ class _SeriesKind(IntEnum):
     OTHER = 3
 
 
-def billing_header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> list[IsHeader]:
+def billing_header_recognisers(join_on: Sequence[str], given_headers: Mapping[str, str]) -> list[IsHeader]:
     """Return the tests that recognise a billing table's header.
 
     The strictest comes first, since a title or the upper half of a header can pass the looser ones.
@@ -103,38 +107,38 @@ def find_month_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
     If no header names a month, a numbered series such as "Mes 1", "Mes 2"... is taken to run from January.
     """
     # Excel turns a header such as "ene-25" into a date.
-    dates = max(parse_date_alternatives(headers), key=count_months)
+    dates = max(parse_dates_day_or_month_first(headers), key=count_distinct_months)
     month_columns: dict[int, tuple[Month, str]] = {}
     for column, (header, date) in enumerate(zip(headers, dates, strict=True)):
         text = header
-        if len(find_named_months(header)) == 2:
+        if len(find_months_named_in_text(header)) == 2:
             # "Ene-Feb" is billed in February, so the first month is dropped.
             text = re.sub(r"(?i)^[^\W\d]+\W+(a\W+)?", "", header)
-        month_and_words = parse_month(text)
+        month_and_words = parse_month_in_header(text)
         if month_and_words:
             month_columns[column] = month_and_words
         elif date is not None and not header.replace(".", "").isdecimal():
             month_columns[column] = (date.year, date.month), ""
-    return month_columns or _find_numbered_columns(headers)
+    return month_columns or _find_numbered_month_columns(headers)
 
 
-def _find_numbered_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
+def _find_numbered_month_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
     """Give months to the series of columns that count up from 1, such as "Mes 1", "CONS01" or "Bimestre 1"."""
     numbers_by_series = defaultdict[str, dict[int, int]](dict)
     for column, header in enumerate(headers):
-        words = split_words(strip_brackets(header))
+        words = split_into_normalised_words(strip_bracketed_text_from_header(header))
         if not words or not words[-1].isdecimal():
             continue
         name = " ".join(words[:-1])
-        hints = find_meanings("hint", name)
-        if "volume" in hints or "reading" in hints or find_meanings("period", name):
+        hints = find_vocabulary_meanings_in_text("hint", name)
+        if "volume" in hints or "reading" in hints or find_vocabulary_meanings_in_text("period", name):
             numbers_by_series[name][column] = int(words[-1])
     month_columns: dict[int, tuple[Month, str]] = {}
     for name, numbers in numbers_by_series.items():
         counts_from_one = list(numbers.values()) == list(range(1, len(numbers) + 1))
         if len(numbers) < _MIN_COLUMNS_IN_A_SERIES or not counts_from_one:
             continue
-        months_per_column = round(parse_period_months(name) or 1)
+        months_per_column = round(parse_billing_period_length_months(name) or 1)
         for column, number in numbers.items():
             month = (number * months_per_column - 1) % 12 + 1
             month_columns[column] = (None, month), f"{name} {_NUMBERED_SUFFIX}"
@@ -163,16 +167,16 @@ def detect_billing_layout(finder: ColumnFinder) -> BillingLayout | None:
     is_volume_given = "volume" in finder.given_headers and volume_column is not None
     is_reading_given = "reading" in finder.given_headers and reading_column is not None
     if not is_volume_given and not is_reading_given:
-        monthly = _find_monthly_layout(table, finder.given_headers)
+        monthly = _choose_monthly_billing_columns(table, finder.given_headers)
         if monthly and len(monthly.columns) > 1:
             return monthly
         # A lone monthly column gives way to a column of volumes, and does not count if it names a range of months.
-        if monthly and volume_column is None and len(find_named_months(table.headers[monthly.columns[0]])) < 2:
+        if monthly and volume_column is None and len(find_months_named_in_text(table.headers[monthly.columns[0]])) < 2:
             return monthly
 
     if volume_column is not None:
         header = table.headers[volume_column]
-        if list(map(normalise_name, table.headers)).count(normalise_name(header)) > 1:
+        if list(map(normalise_name_for_matching, table.headers)).count(normalise_name_for_matching(header)) > 1:
             raise InputError(
                 error("table-repeated-column", [header], file=table.file_and_sheet, line=table.header_line)
             )
@@ -196,22 +200,22 @@ def _columns_mentioning_volume(headers: Sequence[str]) -> list[int]:
     """Return the columns whose header has a word for a volume, and none for money or for personal data."""
     columns = []
     for column, header in enumerate(headers):
-        hints = find_meanings("hint", header)
+        hints = find_vocabulary_meanings_in_text("hint", header)
         is_something_else = "money" in hints or "personal" in hints
         if "volume" in hints and not is_something_else and len(header) < _MAX_HEADER_LENGTH:
             columns.append(column)
     return columns
 
 
-def _find_monthly_layout(table: DataTable, given_headers: Mapping[str, str]) -> BillingLayout | None:
+def _choose_monthly_billing_columns(table: DataTable, given_headers: Mapping[str, str]) -> BillingLayout | None:
     """Choose among a table's series of monthly columns, such as readings and volumes. None if no series fits."""
-    series = _group_monthly_series(table)
-    wanted_key = normalise_name(given_headers.get("volume") or given_headers.get("reading") or "")
+    series = _group_month_columns_by_header(table)
+    wanted_key = normalise_name_for_matching(given_headers.get("volume") or given_headers.get("reading") or "")
     if wanted_key:
-        names = [name for name in series if wanted_key in normalise_name(name)]
+        names = [name for name in series if wanted_key in normalise_name_for_matching(name)]
     else:
-        best_kind = min(map(_series_kind, series), default=None)
-        names = [name for name in series if _series_kind(name) == best_kind]
+        best_kind = min(map(_classify_as_volumes_or_readings, series), default=None)
+        names = [name for name in series if _classify_as_volumes_or_readings(name) == best_kind]
     if not names:
         return None
     if len(names) > 1:
@@ -219,7 +223,9 @@ def _find_monthly_layout(table: DataTable, given_headers: Mapping[str, str]) -> 
         raise table.fault("use-unclear", names=first_headers)
     name = names[0]
     # The table's title is no guide: "Lecturas" stands above volumes, and "Consumos" above readings.
-    are_readings = {_SeriesKind.VOLUMES: False, _SeriesKind.READINGS: True}.get(_series_kind(name))
+    are_readings = {_MonthlySeriesKind.VOLUMES: False, _MonthlySeriesKind.READINGS: True}.get(
+        _classify_as_volumes_or_readings(name)
+    )
     return BillingLayout(
         columns=list(series[name]),
         months=list(series[name].values()),
@@ -228,23 +234,25 @@ def _find_monthly_layout(table: DataTable, given_headers: Mapping[str, str]) -> 
     )
 
 
-def _group_monthly_series(table: DataTable) -> dict[str, dict[int, Month]]:
+def _group_month_columns_by_header(table: DataTable) -> dict[str, dict[int, Month]]:
     """Group the monthly columns by their headers' other words, and give each its month. Charges are left out."""
     series = defaultdict[str, dict[int, Month]](dict)
     for column, ((year, month), other_words) in find_month_columns(table.headers).items():
         upper_text = table.upper_header(column)
         name = " ".join(word for word in f"{upper_text} {other_words}".split() if not word.isdecimal())
-        is_money = "money" in find_meanings("hint", name) or "$" in name or "$" in table.headers[column]
+        is_money = (
+            "money" in find_vocabulary_meanings_in_text("hint", name) or "$" in name or "$" in table.headers[column]
+        )
         if not is_money:
-            series[name][column] = (year or find_year(upper_text), month)
+            series[name][column] = (year or find_year_in_text(upper_text), month)
     return series
 
 
-def _series_kind(name: str) -> _SeriesKind:
+def _classify_as_volumes_or_readings(name: str) -> _MonthlySeriesKind:
     """Tell from its name whether a series of monthly columns holds volumes, meter readings or something else."""
-    hints = find_meanings("hint", name)
+    hints = find_vocabulary_meanings_in_text("hint", name)
     if "reading" in hints:
-        return _SeriesKind.READINGS
+        return _MonthlySeriesKind.READINGS
     if "volume" in hints:
-        return _SeriesKind.VOLUMES
-    return _SeriesKind.OTHER if name else _SeriesKind.UNNAMED
+        return _MonthlySeriesKind.VOLUMES
+    return _MonthlySeriesKind.OTHER if name else _MonthlySeriesKind.UNNAMED

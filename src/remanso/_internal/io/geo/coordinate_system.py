@@ -18,7 +18,7 @@ from pyproj.exceptions import CRSError, ProjError
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.units import DISTANCE
-from remanso._internal.io.geo.map_layer import GeoFile, MapLayer, XyTransform, sample_vertices
+from remanso._internal.io.geo.map_layer import GeoFile, MapLayer, XyTransform, sample_map_layer_vertices
 
 _LONLAT = "EPSG:4326"
 _USUAL_PIPE_LENGTH_M = (3.0, 3000.0)
@@ -36,7 +36,7 @@ _MIN_MARGIN_M = 1000.0
 _FAR_AWAY = 1e9
 
 
-class FileTransform(NamedTuple):
+class FileCoordinateTransform(NamedTuple):
     """A file transform turns one file's coordinates into metres in the model's coordinate system."""
 
     to_metres: XyTransform
@@ -47,7 +47,7 @@ class FileTransform(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ModelFrame:
+class ModelCoordinateFrame:
     """A model frame holds the model's coordinate system, its unit and the study area around the pipes."""
 
     crs: str | None
@@ -59,14 +59,16 @@ class ModelFrame:
     study_area: Floats
     """The lower and upper corners of a box around the pipes, in metres."""
 
-    def share_inside(self, xy: Floats) -> float:
+    def share_of_points_in_study_area(self, xy: Floats) -> float:
         """Return the share of the points, given in metres, that lie in the study area."""
         if not len(xy):
             return 0.0
         is_inside = ((xy >= self.study_area[0]) & (xy <= self.study_area[1])).all(axis=1)
         return float(is_inside.mean())
 
-    def find_transform(self, xy: Floats, crs: str | None, unit_m: float | None, file: str) -> FileTransform:
+    def find_transform_from_file(
+        self, xy: Floats, crs: str | None, unit_m: float | None, file: str
+    ) -> FileCoordinateTransform:
         """Work out how a file's coordinates become metres in this frame.
 
         Args:
@@ -75,36 +77,40 @@ class ModelFrame:
             unit_m: The metres in one unit of the file, or None if that is not known.
             file: The file's name, for findings.
         """
-        crs = credible_crs(crs, xy, file)
+        crs = crs_if_it_fits_coordinates(crs, xy, file)
         if crs and self.crs:
             crs_unit_m = _crs_unit_m(crs)
             factor = unit_m / crs_unit_m if unit_m and crs_unit_m else 1.0
             to_metres = self._reprojection_from(crs, factor, file)
-            return FileTransform(to_metres, unit_m or crs_unit_m or 1.0, self.describe_reprojection(crs, file))
+            return FileCoordinateTransform(
+                to_metres, unit_m or crs_unit_m or 1.0, self.describe_reprojection(crs, file)
+            )
         scales = [unit_m] if unit_m else dict.fromkeys((self.metres_per_drawing_unit, self.metres_per_unit, 1.0))
-        scalings = [FileTransform(_scaling_by(scale), scale, []) for scale in scales]
+        scalings = [FileCoordinateTransform(_make_coordinate_scaler(scale), scale, []) for scale in scales]
         if not crs:
-            return self._guess_transform(xy, scalings, file)
+            return self._guess_transform_without_crs(xy, scalings, file)
         # The file has a system and the model has none, so the file must already lie among the pipes.
         plain = scalings[0]
-        if not self.share_inside(plain.to_metres(xy)):
+        if not self.share_of_points_in_study_area(plain.to_metres(xy)):
             raise InputError(error("crs-needed", file=file, crs=crs_name(crs)))
         return plain._replace(findings=[assumption("same-crs", file=file, crs=crs_name(crs))])
 
-    def _guess_transform(self, xy: Floats, scalings: list[FileTransform], file: str) -> FileTransform:
+    def _guess_transform_without_crs(
+        self, xy: Floats, scalings: list[FileCoordinateTransform], file: str
+    ) -> FileCoordinateTransform:
         """Choose among plain scalings, swapped axes and degrees, for a file that names no coordinate system."""
         swapped = [assumption("axes-swapped", file=file)]
         candidates = [
             *scalings,
-            FileTransform(lambda xy: xy[:, ::-1] * self.metres_per_unit, self.metres_per_unit, swapped),
+            FileCoordinateTransform(lambda xy: xy[:, ::-1] * self.metres_per_unit, self.metres_per_unit, swapped),
         ]
-        if _are_degrees(xy) and self.crs:
+        if _coordinates_could_be_degrees(xy) and self.crs:
             from_lonlat = self._reprojection_from(_LONLAT, 1.0, file)
             degrees = [assumption("degrees", file=file)]
-            candidates.append(FileTransform(from_lonlat, 1.0, degrees))
-            candidates.append(FileTransform(lambda xy: from_lonlat(xy[:, ::-1]), 1.0, degrees + swapped))
-        shares = [self.share_inside(candidate.to_metres(xy)) for candidate in candidates]
-        if not any(shares) and _are_degrees(xy) and not self.crs:
+            candidates.append(FileCoordinateTransform(from_lonlat, 1.0, degrees))
+            candidates.append(FileCoordinateTransform(lambda xy: from_lonlat(xy[:, ::-1]), 1.0, degrees + swapped))
+        shares = [self.share_of_points_in_study_area(candidate.to_metres(xy)) for candidate in candidates]
+        if not any(shares) and _coordinates_could_be_degrees(xy) and not self.crs:
             raise InputError(error("crs-needed", file=file, crs="WGS 84"))
         # The plainest reading stands unless another puts far more of the file among the pipes.
         enough = max(shares) / 2
@@ -115,7 +121,9 @@ class ModelFrame:
         transformed = []
         for crs in dict.fromkeys(layer.crs for layer in layers):
             same_crs = [layer for layer in layers if layer.crs == crs]
-            transform = self.find_transform(sample_vertices(same_crs), crs, unit_m, same_crs[0].table.file)
+            transform = self.find_transform_from_file(
+                sample_map_layer_vertices(same_crs), crs, unit_m, same_crs[0].table.file
+            )
             transformed += [layer.transform(transform.to_metres, transform.unit_m) for layer in same_crs]
             log += transform.findings
         return transformed
@@ -134,23 +142,23 @@ class ModelFrame:
             return [warning("datum-shifted", file=file, crs=crs_name(crs), model=crs_name(str(self.crs)))]
         return [note("reprojected", file=file, crs=crs_name(crs), model=crs_name(str(self.crs)))]
 
-    def to_crs(self, xy: Floats, crs: str, file: str) -> Floats:
+    def points_to_file_crs(self, xy: Floats, crs: str, file: str) -> Floats:
         """Convert points from metres in this frame to a file's system. A local frame is taken to be in that system."""
         in_model_units = xy / self.metres_per_unit
-        return _reproject(in_model_units, self.crs, crs, file) if self.crs else in_model_units
+        return _reproject_points(in_model_units, self.crs, crs, file) if self.crs else in_model_units
 
     def _reprojection_from(self, crs: str, factor: float, file: str) -> XyTransform:
         """Return a function that multiplies points by `factor` and converts them from `crs` to metres in this frame."""
 
         def to_metres(xy: Floats) -> Floats:
-            in_model_units = _reproject(xy * factor, crs, str(self.crs), file)
+            in_model_units = _reproject_points(xy * factor, crs, str(self.crs), file)
             # A point that the system cannot hold is sent far away, where it is reported as such.
             return np.nan_to_num(in_model_units, posinf=_FAR_AWAY, neginf=_FAR_AWAY) * self.metres_per_unit
 
         return to_metres
 
 
-def _scaling_by(factor: float) -> XyTransform:
+def _make_coordinate_scaler(factor: float) -> XyTransform:
     """Return a function that multiplies coordinates by `factor`."""
     return lambda xy: xy * factor
 
@@ -162,9 +170,9 @@ def crs_name(crs: str) -> str:
     return ":".join(authority) if authority else system.name
 
 
-def choose_model_frame(
+def choose_model_crs_and_unit(
     file: GeoFile, pipes: list[MapLayer], crs: str | None, unit_m: float | None
-) -> tuple[ModelFrame, list[Finding]]:
+) -> tuple[ModelCoordinateFrame, list[Finding]]:
     """Choose the model's coordinate system and unit, and return them with what had to be assumed.
 
     Args:
@@ -173,13 +181,13 @@ def choose_model_frame(
         crs: The coordinate system that the study gives, if any.
         unit_m: The metres in one unit of the file, if the study gives that.
     """
-    xy = sample_vertices(pipes)
+    xy = sample_map_layer_vertices(pipes)
     file_name = str(file.path)
     log: list[Finding] = []
-    file_crs = credible_crs(pipes[0].crs, xy, file_name) or credible_crs(crs, xy, file_name)
+    file_crs = crs_if_it_fits_coordinates(pipes[0].crs, xy, file_name) or crs_if_it_fits_coordinates(crs, xy, file_name)
     if crs and not file_crs:
         raise InputError(error("not-degrees", file=file_name, crs=crs_name(crs)))
-    if not file_crs and _is_town_in_degrees(xy) and not unit_m and file.header_unit != "km":
+    if not file_crs and _looks_like_town_extent_in_degrees(xy) and not unit_m and file.header_unit != "km":
         file_crs = _LONLAT
         log.append(assumption("degrees", file=file_name))
 
@@ -190,48 +198,50 @@ def choose_model_frame(
             unit_m = _infer_drawing_unit_m(file, pipes, file_crs, log)
     drawing_unit_m = unit_m or 1.0
     if not file_crs:
-        local_frame = ModelFrame(None, drawing_unit_m, drawing_unit_m, xy)
-        return _with_study_area(local_frame, xy * drawing_unit_m), log
+        local_frame = ModelCoordinateFrame(None, drawing_unit_m, drawing_unit_m, xy)
+        return _with_study_area_around_pipes(local_frame, xy * drawing_unit_m), log
 
-    lon, lat = _middle_lonlat(xy, file_crs, unit_m, file_name)
-    model_crs = _first_projected(crs, file_crs)
+    lon, lat = _median_longitude_and_latitude(xy, file_crs, unit_m, file_name)
+    model_crs = _first_projected_crs(crs, file_crs)
     if not model_crs:
-        model_crs = utm_zone(lon, lat)
+        model_crs = utm_zone_crs_at_point(lon, lat)
         log.append(note("projected", crs=model_crs))
-    frame = ModelFrame(model_crs, _ground_unit_m(model_crs, lon, lat, file_name), drawing_unit_m, xy)
-    transform = frame.find_transform(xy, file_crs, unit_m, file_name)
-    return _with_study_area(frame, transform.to_metres(xy)), log
+    frame = ModelCoordinateFrame(
+        model_crs, _ground_distance_per_crs_unit_m(model_crs, lon, lat, file_name), drawing_unit_m, xy
+    )
+    transform = frame.find_transform_from_file(xy, file_crs, unit_m, file_name)
+    return _with_study_area_around_pipes(frame, transform.to_metres(xy)), log
 
 
-def _middle_lonlat(xy: Floats, crs: str, unit_m: float | None, file: str) -> tuple[float, float]:
+def _median_longitude_and_latitude(xy: Floats, crs: str, unit_m: float | None, file: str) -> tuple[float, float]:
     """Return the longitude and latitude of the median point, and refuse degrees that are out of range."""
     crs_unit_m = _crs_unit_m(crs)
     factor = unit_m / crs_unit_m if unit_m and crs_unit_m else 1.0
     middle = np.median(xy, axis=0)[None] * factor
-    lon, lat = _reproject(middle, crs, _LONLAT, file)[0]
+    lon, lat = _reproject_points(middle, crs, _LONLAT, file)[0]
     is_on_earth = abs(lon) <= 180 and abs(lat) <= 90
     if not _parse_crs(crs).is_projected and not is_on_earth:
         raise InputError(error("not-degrees", file=file, crs=crs_name(crs)))
     return lon, lat
 
 
-def _first_projected(*systems: str | None) -> str | None:
+def _first_projected_crs(*systems: str | None) -> str | None:
     return next((crs for crs in systems if crs and _parse_crs(crs).is_projected), None)
 
 
 def reproject_point(xy: Floats, point_crs: str | None, crs: str, file: str) -> Floats:
     """Convert one point to the system `crs`. A point that names no system is in that one already, or in degrees."""
     points = xy[None]
-    source = credible_crs(point_crs, points, file)
+    source = crs_if_it_fits_coordinates(point_crs, points, file)
     if not source:
-        source = _LONLAT if _are_degrees(points) else crs
-    return np.asarray(_reproject(points, source, crs, file)[0])
+        source = _LONLAT if _coordinates_could_be_degrees(points) else crs
+    return np.asarray(_reproject_points(points, source, crs, file)[0])
 
 
-def utm_zone(lon: float, lat: float) -> str:
+def utm_zone_crs_at_point(lon: float, lat: float) -> str:
     """Return the code of the WGS 84 UTM zone that holds a point.
 
-    >>> utm_zone(-78.1, 0.35), utm_zone(-80.4, -1.3)
+    >>> utm_zone_crs_at_point(-78.1, 0.35), utm_zone_crs_at_point(-80.4, -1.3)
     ('EPSG:32617', 'EPSG:32717')
     """
     first_zone_code = 32601 if lat >= 0 else 32701
@@ -239,7 +249,7 @@ def utm_zone(lon: float, lat: float) -> str:
     return f"EPSG:{first_zone_code + zones_to_the_west}"
 
 
-def _with_study_area(frame: ModelFrame, xy: Floats) -> ModelFrame:
+def _with_study_area_around_pipes(frame: ModelCoordinateFrame, xy: Floats) -> ModelCoordinateFrame:
     """Return the frame with a study area around the pipes' vertices, leaving out the few that stray."""
     low, high = np.percentile(xy, [2, 98], axis=0)
     margin_m = max(_MIN_MARGIN_M, float((high - low).max()) / 2)
@@ -252,26 +262,26 @@ def _infer_drawing_unit_m(file: GeoFile, pipes: list[MapLayer], crs: str | None,
     if file.header_unit:
         candidates[file.header_unit] = _HEADER_UNITS_M[file.header_unit]
     if crs:
-        unit_m = _unit_from_location(file, pipes, crs, candidates, log)
+        unit_m = _infer_drawing_unit_from_location(file, pipes, crs, candidates, log)
         if unit_m is not None:
             return unit_m
         log.append(warning("outside-crs", file=str(file.path), crs=crs_name(crs)))
-    return _unit_from_lengths(file, pipes, candidates, log)
+    return _infer_drawing_unit_from_lengths(file, pipes, candidates, log)
 
 
-def _unit_from_location(
+def _infer_drawing_unit_from_location(
     file: GeoFile, pipes: list[MapLayer], crs: str, candidates: dict[str, float], log: list[Finding]
 ) -> float | None:
     """Return the metres in the first unit that puts the drawing in its system's zone, or None if none does."""
     file_name = str(file.path)
     declared = file.header_unit
-    middle = np.median(sample_vertices(pipes), axis=0)[None]
+    middle = np.median(sample_map_layer_vertices(pipes), axis=0)[None]
     # The coordinate system's own unit is tried first, and has no name here.
     units_to_try = {"": _crs_unit_m(crs)} | candidates | {"mm": 0.001}
     for unit, unit_m in units_to_try.items():
-        if not _is_in_zone(middle * unit_m / _crs_unit_m(crs), crs, file_name):
+        if not _is_in_crs_area_of_use(middle * unit_m / _crs_unit_m(crs), crs, file_name):
             continue
-        if unit and not _is_pipe_sized(pipes, unit_m):
+        if unit and not _unit_gives_plausible_pipe_lengths(pipes, unit_m):
             continue
         if declared and not math.isclose(unit_m, candidates[declared], rel_tol=1e-4):
             log.append(note("header-unit-ignored", file=file_name, declared=declared))
@@ -281,23 +291,25 @@ def _unit_from_location(
     return None
 
 
-def _unit_from_lengths(file: GeoFile, pipes: list[MapLayer], candidates: dict[str, float], log: list[Finding]) -> float:
+def _infer_drawing_unit_from_lengths(
+    file: GeoFile, pipes: list[MapLayer], candidates: dict[str, float], log: list[Finding]
+) -> float:
     """Return the metres in the unit that makes the lines as long as pipes, and refuse the file if that is unclear."""
     file_name = str(file.path)
     declared = file.header_unit
-    if declared and declared not in _TEMPLATE_UNITS and _is_pipe_sized(pipes, candidates[declared]):
+    if declared and declared not in _TEMPLATE_UNITS and _unit_gives_plausible_pipe_lengths(pipes, candidates[declared]):
         if declared != "m":
             log.append(assumption("header-unit", file=file_name, unit=declared))
         return candidates[declared]
-    fitting = [unit for unit, unit_m in candidates.items() if _is_pipe_sized(pipes, unit_m)]
+    fitting = [unit for unit, unit_m in candidates.items() if _unit_gives_plausible_pipe_lengths(pipes, unit_m)]
     if len(fitting) != 1:
-        raise InputError(error("unit-unclear", file=file_name, length=_typical_length(pipes)))
+        raise InputError(error("unit-unclear", file=file_name, length=_length_weighted_median_line_length(pipes)))
     if fitting[0] != declared:
         log.append(assumption("drawing-unit", file=file_name, unit=fitting[0]))
     return candidates[fitting[0]]
 
 
-def _typical_length(pipes: list[MapLayer]) -> float:
+def _length_weighted_median_line_length(pipes: list[MapLayer]) -> float:
     """Return the length-weighted median of the lines' lengths: half of all the pipe is in longer lines."""
     lengths = np.sort(np.concatenate([shapely.length(layer.shapes) for layer in pipes]))
     lengths = lengths[np.isfinite(lengths)]
@@ -305,16 +317,19 @@ def _typical_length(pipes: list[MapLayer]) -> float:
     return float(lengths[halfway])
 
 
-def _is_pipe_sized(pipes: list[MapLayer], unit_m: float) -> bool:
+def _unit_gives_plausible_pipe_lengths(pipes: list[MapLayer], unit_m: float) -> bool:
     """Tell whether this unit gives the network and its lines a plausible size."""
-    width_m = float(np.ptp(sample_vertices(pipes), axis=0).max()) * unit_m
+    width_m = float(np.ptp(sample_map_layer_vertices(pipes), axis=0).max()) * unit_m
     shortest_m, longest_m = _USUAL_PIPE_LENGTH_M
-    return width_m >= _NARROWEST_NETWORK_M and shortest_m <= _typical_length(pipes) * unit_m <= longest_m
+    return (
+        width_m >= _NARROWEST_NETWORK_M
+        and shortest_m <= _length_weighted_median_line_length(pipes) * unit_m <= longest_m
+    )
 
 
-def _is_in_zone(xy: Floats, crs: str, file: str) -> bool:
+def _is_in_crs_area_of_use(xy: Floats, crs: str, file: str) -> bool:
     """Tell whether the first point lies in or near the coordinate system's area of use."""
-    lon, lat = _reproject(xy, crs, _LONLAT, file)[0]
+    lon, lat = _reproject_points(xy, crs, _LONLAT, file)[0]
     zone = _parse_crs(crs).area_of_use
     west, south, east, north = zone.bounds if zone else (-180, -80, 180, 80)
     margin = _BEYOND_ZONE_DEGREES
@@ -324,14 +339,14 @@ def _is_in_zone(xy: Floats, crs: str, file: str) -> bool:
     return bool(latitude_fits and longitude_fits)
 
 
-def _ground_unit_m(crs: str, lon: float, lat: float, file: str) -> float:
+def _ground_distance_per_crs_unit_m(crs: str, lon: float, lat: float, file: str) -> float:
     """Return the metres on the ground in one unit of a projection, at a given place.
 
     A unit of Web Mercator is less than a metre on the ground. UTM's own error is too small to matter.
     """
     step = 70.0
-    start = _reproject(np.array([[lon, lat]]), _LONLAT, crs, file)
-    ends = _reproject(np.vstack([start, start + step]), crs, _LONLAT, file)
+    start = _reproject_points(np.array([[lon, lat]]), _LONLAT, crs, file)
+    ends = _reproject_points(np.vstack([start, start + step]), crs, _LONLAT, file)
     geod = _parse_crs(_LONLAT).get_geod()
     diagonal_m = geod.inv(*ends.ravel())[2] if geod else math.nan
     measured_m = diagonal_m / math.hypot(step, step)
@@ -342,7 +357,7 @@ def _ground_unit_m(crs: str, lon: float, lat: float, file: str) -> float:
     return nominal_m
 
 
-def credible_crs(crs: str | None, xy: Floats, file: str) -> str | None:
+def crs_if_it_fits_coordinates(crs: str | None, xy: Floats, file: str) -> str | None:
     """Return `crs` if it is projected, or geographic with coordinates that can be degrees, and None otherwise.
 
     GeoJSON is in degrees by definition, and often not in fact.
@@ -353,18 +368,18 @@ def credible_crs(crs: str | None, xy: Floats, file: str) -> str | None:
         system = _parse_crs(crs)
     except CRSError:
         raise InputError(error("crs-unreadable", file=file)) from None
-    if system.is_projected or (system.is_geographic and _are_degrees(xy)):
+    if system.is_projected or (system.is_geographic and _coordinates_could_be_degrees(xy)):
         return crs
     return None
 
 
-def _are_degrees(xy: Floats) -> bool:
+def _coordinates_could_be_degrees(xy: Floats) -> bool:
     return bool(len(xy)) and bool(np.median(np.abs(xy), axis=0).max() <= 180)
 
 
-def _is_town_in_degrees(xy: Floats) -> bool:
+def _looks_like_town_extent_in_degrees(xy: Floats) -> bool:
     """Tell whether the coordinates can be degrees, and span less than one."""
-    return _are_degrees(xy) and bool(np.ptp(xy, axis=0).max() < 1)
+    return _coordinates_could_be_degrees(xy) and bool(np.ptp(xy, axis=0).max() < 1)
 
 
 def _crs_unit_m(crs: str) -> float:
@@ -379,15 +394,15 @@ def _parse_crs(crs: str) -> CRS:
 
 
 @cache
-def _transformer(source: str, target: str) -> Transformer:
+def _crs_transformer(source: str, target: str) -> Transformer:
     return Transformer.from_crs(_parse_crs(source), _parse_crs(target), always_xy=True)
 
 
-def _reproject(xy: Floats, source: str, target: str, file: str) -> Floats:
+def _reproject_points(xy: Floats, source: str, target: str, file: str) -> Floats:
     """Convert points from one coordinate system to another, and refuse the file if that cannot be done."""
     if source == target:
         return xy
     try:
-        return np.column_stack(_transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+        return np.column_stack(_crs_transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
     except (CRSError, ProjError):
         raise InputError(error("crs-unreadable", file=file)) from None

@@ -14,16 +14,16 @@ import shapely
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.geo.gis import vector_reader
 from remanso._internal.io.geo.map_layer import GeoFile, MapLayer
-from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE, check_shape_counts
+from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE, refuse_too_many_map_shapes
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.cells import cell_to_text, parse_cell_number, to_cell
+from remanso._internal.io.tables.cells import cell_to_text, parse_cell_number, to_table_cell
 from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.sheet_selection import (
-    has_coordinates,
-    match_row_filter,
-    read_selected_tables,
-    select_by_name,
+    has_x_and_y_headers,
+    read_selected_sheets_and_rows,
+    rows_passing_where_filter,
+    select_sheets_or_layers_by_name,
 )
 from remanso._internal.io.tables.table_detection import DataTable
 
@@ -54,7 +54,9 @@ class MapFileCache:
         self._files: dict[Path, GeoFile] = {}
         self.uses: list[InputFileUse] = []
 
-    def record_use(self, role: str, entry: DataFile, layers: Sequence[MapLayer], rows: int | None = None) -> None:
+    def record_file_use_for_report(
+        self, role: str, entry: DataFile, layers: Sequence[MapLayer], rows: int | None = None
+    ) -> None:
         """Note for the report what was taken from a file. Unless `rows` is given, all the layers' rows count."""
         names = tuple(layer.name for layer in layers if layer.name not in ("", entry.file.stem))
         if not layers:
@@ -67,9 +69,9 @@ class MapFileCache:
         """Return a file's layers. A table of points is read anew each time, as the entry chooses its columns."""
         path = entry.file
         if path.suffix.lower() in sheets.TABLE_SUFFIXES:
-            return GeoFile(path, [table_to_point_layer(table, entry) for table in _read_point_tables(entry)])
+            return GeoFile(path, [table_to_point_layer(table, entry) for table in _read_tables_with_coordinates(entry)])
         if path not in self._files:
-            self._files[path] = _read_map_file(path)
+            self._files[path] = _read_cad_or_gis_file(path)
         return self._files[path]
 
     @property
@@ -78,14 +80,16 @@ class MapFileCache:
         return list(self._files.values())
 
 
-def select_layers(file: GeoFile, entry: DataFile, is_default: Callable[[MapLayer], bool] = bool) -> list[MapLayer]:
+def select_map_layers_named_in_study(
+    file: GeoFile, entry: DataFile, is_default: Callable[[MapLayer], bool] = bool
+) -> list[MapLayer]:
     """Return the layers that the entry names, or else those that `is_default` accepts, with only the wanted rows."""
-    named = select_by_name(entry.layers, file.layers, lambda layer: layer.name, file.path)
+    named = select_sheets_or_layers_by_name(entry.layers, file.layers, lambda layer: layer.name, file.path)
     chosen = []
     for layer in named or filter(is_default, file.layers):
         table = replace(layer.table, given_decimal_mark=entry.decimal_mark)
         as_given = replace(layer, crs=entry.crs or layer.crs, table=table)
-        chosen.append(as_given.select_rows(match_row_filter(table, entry)))
+        chosen.append(as_given.select_rows(rows_passing_where_filter(table, entry)))
     return chosen
 
 
@@ -93,30 +97,30 @@ def table_to_point_layer(table: DataTable, entry: DataFile) -> MapLayer:
     """Turn a table with X and Y columns into a layer of points. A row with no coordinates, or at 0, 0, has no shape."""
     fields = ColumnFinder(table, entry.columns)
     columns = [fields.find("x"), fields.find("y")]
-    xy = table.numbers([column for column in columns if column is not None])
+    xy = table.parse_numeric_columns([column for column in columns if column is not None])
     is_placed = (np.abs(xy) < LARGEST_COORDINATE).all(axis=1) & xy.any(axis=1)
     points = shapely.points(np.nan_to_num(xy))
     points[~is_placed] = None
     return MapLayer(table.sheet or entry.file.stem, table, points, entry.crs)
 
 
-def _read_point_tables(entry: DataFile) -> list[DataTable]:
+def _read_tables_with_coordinates(entry: DataFile) -> list[DataTable]:
     """Return a file's tables that have columns of coordinates, or else its first survey with no header."""
-    if tables := read_selected_tables(entry, lambda headers: has_coordinates(headers, entry)):
+    if tables := read_selected_sheets_and_rows(entry, lambda headers: has_x_and_y_headers(headers, entry)):
         if not any(tables):
             raise InputError(error("table-no-rows", file=tables[0].file_and_sheet))
         return tables
     surveys = []
-    for reading in sheets.read_sheet_alternatives(entry.file):
+    for reading in sheets.read_candidate_sheet_parsings(entry.file):
         for sheet in reading:
-            if survey := _read_headerless_survey(sheet, entry):
+            if survey := _read_headerless_total_station_sheet(sheet, entry):
                 surveys.append(survey)
     if not surveys:
         raise InputError(error("no-coordinates", file=str(entry.file)))
     return surveys[:1]
 
 
-def _read_headerless_survey(sheet: sheets.Sheet, entry: DataFile) -> DataTable | None:
+def _read_headerless_total_station_sheet(sheet: sheets.Sheet, entry: DataFile) -> DataTable | None:
     """Read a sheet as a total station writes it, or return None if it is not one.
 
     It has no header: perhaps the point's number, then two coordinates in either order, then Z.
@@ -137,19 +141,19 @@ def _read_headerless_survey(sheet: sheets.Sheet, entry: DataFile) -> DataTable |
     return None
 
 
-def _read_map_file(path: Path) -> GeoFile:
+def _read_cad_or_gis_file(path: Path) -> GeoFile:
     if path.suffix.lower() in CAD_SUFFIXES:
-        from remanso._internal.io.geo.cad.dxf_reader import read_drawing
+        from remanso._internal.io.geo.cad.dxf_reader import read_dxf_drawing
 
-        return read_drawing(path)
+        return read_dxf_drawing(path)
     if path.suffix.lower() not in vector_reader.SUFFIXES:
         raise InputError(error("not-a-layer", file=str(path)))
-    raw_layers = vector_reader.read_vector_file(path)
+    raw_layers = vector_reader.read_gis_vector_file(path)
     has_several = len(raw_layers) > 1
-    return GeoFile(path, [_parse_gis_layer(raw_layer, path, has_several) for raw_layer in raw_layers])
+    return GeoFile(path, [_raw_gis_layer_to_map_layer(raw_layer, path, has_several) for raw_layer in raw_layers])
 
 
-def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_several: bool) -> MapLayer:
+def _raw_gis_layer_to_map_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_several: bool) -> MapLayer:
     """Turn what GDAL read into a layer. Findings name the layer only if its file has several."""
     headers, rows = raw_layer.headers, raw_layer.rows
     with np.errstate(invalid="ignore"):
@@ -158,9 +162,9 @@ def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_sever
         # Such a Z is a height above the ground, and no elevation.
         is_raised = [str(row[headers.index("altitudeMode")]).startswith("relative") for row in rows]
         shapes[is_raised] = shapely.force_2d(shapes[is_raised])
-        headers, rows = _unpack_kml_fields(headers, rows)
-    check_shape_counts(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
-    records = [(line, [to_cell(value) for value in row]) for line, row in enumerate(rows, start=1)]
+        headers, rows = _extract_kml_attribute_fields(headers, rows)
+    refuse_too_many_map_shapes(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
+    records = [(line, [to_table_cell(value) for value in row]) for line, row in enumerate(rows, start=1)]
     xy, shape_of_vertex = shapely.get_coordinates(shapes, return_index=True)
     is_plausible = (np.abs(xy) < LARGEST_COORDINATE).all(axis=1)
     shapes[shape_of_vertex[~is_plausible]] = None
@@ -169,7 +173,7 @@ def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_sever
     return MapLayer(raw_layer.name, table, shapes, raw_layer.crs)
 
 
-def _unpack_kml_fields(
+def _extract_kml_attribute_fields(
     headers: list[str], rows: list[tuple[object, ...]]
 ) -> tuple[list[str], list[tuple[object, ...]]]:
     """Drop KML's display fields and empty ones, and add those that ArcGIS writes as HTML in the description."""

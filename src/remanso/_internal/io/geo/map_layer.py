@@ -50,7 +50,7 @@ class MapLayer:
         return int(is_counted.sum())
 
     @property
-    def has_heights(self) -> bool:
+    def has_elevations(self) -> bool:
         """Tell whether the layer has a Z other than 0, or a column of elevations."""
         z = shapely.get_coordinates(self.shapes, include_z=True)[:, 2]
         return bool(np.nan_to_num(z).any() or find_columns_for_role("elevation", self.table.headers))
@@ -113,7 +113,7 @@ class GeoFile:
     log: list[Finding] = field(default_factory=list)
 
 
-def sample_vertices(layers: list[MapLayer], max_count: int = 4000) -> Floats:
+def sample_map_layer_vertices(layers: list[MapLayer], max_count: int = 4000) -> Floats:
     """Return the X and Y of at most `max_count` vertices, taken evenly from all the layers."""
     vertices = [shapely.get_coordinates(layer.shapes) for layer in layers]
     xy: Floats = np.concatenate([np.empty((0, 2)), *vertices])

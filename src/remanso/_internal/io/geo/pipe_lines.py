@@ -13,24 +13,24 @@ import shapely
 from remanso._internal.common.arrays import Floats, Shapes
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.common.units import DIAMETER, NUMBER, normalise_unit
-from remanso._internal.io.geo.coordinate_system import ModelFrame
-from remanso._internal.io.geo.element_status import read_states, warn_of_unknown_states
-from remanso._internal.io.geo.layer_selection import select_layers
-from remanso._internal.io.geo.map_layer import GeoFile, MapLabel, MapLayer, sample_vertices
+from remanso._internal.common.units import DIAMETER, NUMBER, normalise_unit_spelling
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame
+from remanso._internal.io.geo.element_status import read_pipe_or_valve_statuses, warn_of_unknown_link_statuses
+from remanso._internal.io.geo.layer_selection import select_map_layers_named_in_study
+from remanso._internal.io.geo.map_layer import GeoFile, MapLabel, MapLayer, sample_map_layer_vertices
 from remanso._internal.io.geo.pipe_size_labels import (
     StatedPipeSize,
-    convert_sizes_to_mm,
-    may_be_inches,
+    convert_pipe_sizes_to_mm,
+    layer_number_may_be_inch_diameter,
     parse_pipe_size,
-    parse_size_in_layer_name,
+    parse_pipe_size_in_layer_name,
 )
 from remanso._internal.io.geo.size_limits import MOST_PIPES
 from remanso._internal.io.study_file.schema import DataFile, NetworkKeys
-from remanso._internal.io.tables.cells import split_header_unit
+from remanso._internal.io.tables.cells import split_header_name_and_unit
 from remanso._internal.io.tables.column_matching import ColumnFinder
-from remanso._internal.io.tables.sheet_selection import select_by_name
-from remanso._internal.io.vocabulary import find_first_meaning, find_meanings
+from remanso._internal.io.tables.sheet_selection import select_sheets_or_layers_by_name
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text, first_vocabulary_meaning_in_text
 
 _NOT_PIPE_LAYERS = frozenset(("elsewhere", "service", "parcel", "label", "terrain"))
 """The meanings of a layer's name that rule out pipes. "elsewhere" covers planned works, abandoned ones and sewers."""
@@ -59,7 +59,7 @@ class DrawnPipe:
 
 
 @dataclass(frozen=True, eq=False)
-class SizeLabel:
+class PipeSizeLabel:
     """A size label is a text in a drawing that gives a pipe's size or material."""
 
     size: StatedPipeSize
@@ -69,10 +69,10 @@ class SizeLabel:
     @property
     def is_bare_number(self) -> bool:
         """Tell whether the label is a number by itself, which may be a length and not a size."""
-        return _is_bare_number(self.label.text)
+        return _text_is_only_a_number(self.label.text)
 
 
-def _is_bare_number(text: str) -> bool:
+def _text_is_only_a_number(text: str) -> bool:
     return text.replace(",", "").replace(".", "").isdecimal()
 
 
@@ -81,20 +81,22 @@ class DrawnNetwork:
     """A drawn network gathers the pipes and size labels of all the files, with the findings about them."""
 
     pipes: list[DrawnPipe] = field(default_factory=list)
-    labels: list[SizeLabel] = field(default_factory=list)
+    labels: list[PipeSizeLabel] = field(default_factory=list)
     other_lines: list[object] = field(default_factory=list)
     """The lines of planned pipes, sewers and the like, whose labels must not be given to the network's pipes."""
     log: list[Finding] = field(default_factory=list)
     qa_flags: list[QaFlag] = field(default_factory=list)
 
 
-def looks_like_pipes(layer: MapLayer) -> bool:
+def is_existing_water_pipe_layer(layer: MapLayer) -> bool:
     """Tell whether a layer is visible, has lines, and is named as the pipes of the existing water network."""
-    meanings = find_meanings("layer", layer.name)
-    size = parse_size_in_layer_name(layer.name)
+    meanings = find_vocabulary_meanings_in_text("layer", layer.name)
+    size = parse_pipe_size_in_layer_name(layer.name)
     is_size_alone = size.mm and layer.name.isdecimal()
     names_pipes = "pipe" in meanings or size.material or parse_pipe_size(layer.name).mm or is_size_alone
-    names_something_else = _NOT_PIPE_LAYERS.intersection(meanings) or find_meanings("device", layer.name)
+    names_something_else = _NOT_PIPE_LAYERS.intersection(meanings) or find_vocabulary_meanings_in_text(
+        "device", layer.name
+    )
     if not names_pipes or names_something_else or layer.is_hidden:
         return False
     return bool(shapely.length(layer.shapes).any())
@@ -103,45 +105,45 @@ def looks_like_pipes(layer: MapLayer) -> bool:
 def choose_pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[MapLayer], list[Finding]]:
     """Return the layers of pipes that the study names, or else those that look like it, with findings on the choice."""
     file_name = str(file.path)
-    line_layers = [layer for layer in file.layers if _has_lines(layer)]
+    line_layers = [layer for layer in file.layers if _layer_has_lines(layer)]
     has_one_line_layer = len(line_layers) == 1
 
     def is_default(layer: MapLayer) -> bool:
-        return layer in line_layers and (has_one_line_layer or looks_like_pipes(layer))
+        return layer in line_layers and (has_one_line_layer or is_existing_water_pipe_layer(layer))
 
-    chosen = select_layers(file, entry, is_default)
+    chosen = select_map_layers_named_in_study(file, entry, is_default)
     to_check = list(chosen)
     if not entry.layers:
         # A layer of Civil 3D pipes has no lines to be chosen by.
         without_lines = [layer for layer in file.layers if not layer.is_hidden and layer not in line_layers]
-        to_check += filter(_has_pipe_name, without_lines)
-    log = _warn_of_unread_shapes(to_check, file_name)
+        to_check += filter(_layer_name_suggests_pipes, without_lines)
+    log = _warn_of_unreadable_map_shapes(to_check, file_name)
 
-    chosen = [layer for layer in chosen if _has_lines(layer)]
+    chosen = [layer for layer in chosen if _layer_has_lines(layer)]
     if not chosen:
         available = [layer.name for layer in line_layers]
         raise InputError(error("no-pipe-layers" if available else "no-lines", available, file=file_name), *log)
     names = [layer.name for layer in chosen]
     if not entry.layers and not has_one_line_layer:
         log.append(assumption("layers-guessed", names, file=file_name))
-    left_out = [layer for layer in line_layers if layer.name not in names and _has_pipe_name(layer)]
+    left_out = [layer for layer in line_layers if layer.name not in names and _layer_name_suggests_pipes(layer)]
     if left_out:
-        log.append(_report_layers_left_out(left_out, file_name))
+        log.append(_report_pipe_layers_left_out(left_out, file_name))
     return chosen, log
 
 
-def _has_lines(layer: MapLayer) -> bool:
+def _layer_has_lines(layer: MapLayer) -> bool:
     return bool((shapely.get_dimensions(layer.shapes) == 1).any())
 
 
-def _has_pipe_name(layer: MapLayer) -> bool:
+def _layer_name_suggests_pipes(layer: MapLayer) -> bool:
     """Tell whether a layer is named as pipes of any kind, even planned ones or sewers."""
-    meanings = find_meanings("layer", layer.name)
+    meanings = find_vocabulary_meanings_in_text("layer", layer.name)
     names_pipes = _ANY_PIPE_LAYERS.intersection(meanings) or parse_pipe_size(layer.name) != StatedPipeSize()
-    return bool(names_pipes and "label" not in meanings and not find_meanings("device", layer.name))
+    return bool(names_pipes and "label" not in meanings and not find_vocabulary_meanings_in_text("device", layer.name))
 
 
-def _warn_of_unread_shapes(layers: list[MapLayer], file: str) -> list[Finding]:
+def _warn_of_unreadable_map_shapes(layers: list[MapLayer], file: str) -> list[Finding]:
     """Warn of CAD entities that cannot be read, and then of rows that have no shape."""
     log = []
     for layer in layers:
@@ -155,83 +157,96 @@ def _warn_of_unread_shapes(layers: list[MapLayer], file: str) -> list[Finding]:
     return log
 
 
-def _report_layers_left_out(layers: list[MapLayer], file: str) -> Finding:
+def _report_pipe_layers_left_out(layers: list[MapLayer], file: str) -> Finding:
     """Name the layers of pipes that were not chosen, in a warning if one of them may belong to the network."""
     names = [layer.name for layer in layers]
     # A remark in brackets, or the name of the KML folder around it, may be all that keeps a layer out.
     without_remarks = (replace(layer, name=layer.name.partition(" (")[0]) for layer in layers)
-    if any(map(looks_like_pipes, without_remarks)):
+    if any(map(is_existing_water_pipe_layer, without_remarks)):
         return warning("layers-left-out", names, file=file)
     return note("layers-left-out", names, file=file)
 
 
-def read_pipes(
-    file: GeoFile, layers: list[MapLayer], entry: DataFile, keys: NetworkKeys, frame: ModelFrame, network: DrawnNetwork
+def read_pipes_from_map_file(
+    file: GeoFile,
+    layers: list[MapLayer],
+    entry: DataFile,
+    keys: NetworkKeys,
+    frame: ModelCoordinateFrame,
+    network: DrawnNetwork,
 ) -> None:
     """Add the pipes on a file's chosen layers to `network`, with the file's size labels."""
     file_name = str(file.path)
-    layer_sizes, assumed_unit = convert_sizes_to_mm(
-        [parse_size_in_layer_name(layer.name) for layer in layers], keys.diameter_units
+    layer_sizes, assumed_unit = convert_pipe_sizes_to_mm(
+        [parse_pipe_size_in_layer_name(layer.name) for layer in layers], keys.diameter_units
     )
-    _note_assumed_unit(assumed_unit, file_name, network)
-    if unclear := [layer.name for layer in layers if may_be_inches(layer.name)]:
+    _note_assumed_diameter_unit(assumed_unit, file_name, network)
+    if unclear := [layer.name for layer in layers if layer_number_may_be_inch_diameter(layer.name)]:
         network.log.append(warning("layer-number-unclear", unclear, file=file_name))
     size_by_layer = {layer.name: size for layer, size in zip(layers, layer_sizes, strict=True)}
-    if len(network.pipes) + sum(map(_count_line_parts, layers)) > MOST_PIPES:
+    if len(network.pipes) + sum(map(_count_line_strings_in_layer, layers)) > MOST_PIPES:
         raise InputError(error("too-many-pipes", file=file_name, most=MOST_PIPES))
     for layer in frame.transform_layers(layers, entry.units, network.log):
         _read_pipe_layer(layer.select_lines(), size_by_layer[layer.name], entry, keys, network)
     if not file.labels:
         return
 
-    to_metres, unit_m, _ = frame.find_transform(sample_vertices(layers), layers[0].crs, entry.units, file_name)
-    size_labels = _read_size_labels(file, keys, network)
+    to_metres, unit_m, _ = frame.find_transform_from_file(
+        sample_map_layer_vertices(layers), layers[0].crs, entry.units, file_name
+    )
+    size_labels = _read_pipe_size_labels_in_mm(file, keys, network)
     middles = np.array([size_label.label.middle[:2] for size_label in size_labels]).reshape(-1, 2)
     for size_label, middle in zip(size_labels, to_metres(middles), strict=True):
         label = replace(size_label.label, middle=middle, height=size_label.label.height * unit_m)
-        network.labels.append(SizeLabel(size_label.size, label))
+        network.labels.append(PipeSizeLabel(size_label.size, label))
     for layer in file.layers:
-        if layer.name not in size_by_layer and _ANY_PIPE_LAYERS.intersection(find_meanings("layer", layer.name)):
+        if layer.name not in size_by_layer and _ANY_PIPE_LAYERS.intersection(
+            find_vocabulary_meanings_in_text("layer", layer.name)
+        ):
             network.other_lines += list(layer.transform(to_metres, unit_m).select_lines().shapes)
 
 
-def _count_line_parts(layer: MapLayer) -> int:
+def _count_line_strings_in_layer(layer: MapLayer) -> int:
     lines = layer.shapes[shapely.get_dimensions(layer.shapes) == 1]
     return int(shapely.get_num_geometries(lines).sum())
 
 
-def find_size_labels(file: GeoFile, trusted: set[str]) -> list[SizeLabel]:
+def find_pipe_size_labels(file: GeoFile, trusted: set[str]) -> list[PipeSizeLabel]:
     """Return the labels of a file that read as a pipe size. On a `trusted` layer, a bare number is one too."""
     hidden = {
-        layer.name for layer in file.layers if layer.is_hidden and find_first_meaning("layer", layer.name) != "label"
+        layer.name
+        for layer in file.layers
+        if layer.is_hidden and first_vocabulary_meaning_in_text("layer", layer.name) != "label"
     }
     size_labels = []
     for label in file.labels:
-        meaning = find_first_meaning("layer", label.layer)
+        meaning = first_vocabulary_meaning_in_text("layer", label.layer)
         is_trusted = label.layer in trusted
         is_off_topic = (
-            meaning in ("elsewhere", "service") or find_meanings("device", label.layer) or label.layer in hidden
+            meaning in ("elsewhere", "service")
+            or find_vocabulary_meanings_in_text("device", label.layer)
+            or label.layer in hidden
         )
-        if (is_off_topic and not is_trusted) or _is_about_something_else(label.text):
+        if (is_off_topic and not is_trusted) or _label_is_unrelated_to_network_pipes(label.text):
             continue
-        size = _size_of_label(label.text, meaning, is_trusted)
+        size = _pipe_size_from_label_text(label.text, meaning, is_trusted)
         if size is not None:
-            size_labels.append(SizeLabel(size, label))
+            size_labels.append(PipeSizeLabel(size, label))
     return size_labels
 
 
-def _is_about_something_else(text: str) -> bool:
+def _label_is_unrelated_to_network_pipes(text: str) -> bool:
     """Tell whether a label speaks of a device, a pole, a sheet, a plot, or a pipe that is not in the network."""
     return bool(
-        find_meanings("device", text)
-        or "size" in find_meanings("unlike", text)
-        or _NOT_PIPE_LABELS.intersection(find_meanings("layer", text))
+        find_vocabulary_meanings_in_text("device", text)
+        or "size" in find_vocabulary_meanings_in_text("unlike", text)
+        or _NOT_PIPE_LABELS.intersection(find_vocabulary_meanings_in_text("layer", text))
     )
 
 
-def _size_of_label(text: str, layer_meaning: str | None, is_trusted: bool) -> StatedPipeSize | None:
+def _pipe_size_from_label_text(text: str, layer_meaning: str | None, is_trusted: bool) -> StatedPipeSize | None:
     """Return the pipe size or material in a label, or None. A bare number counts only on a likely layer."""
-    is_bare = _is_bare_number(text)
+    is_bare = _text_is_only_a_number(text)
     is_on_label_layer = is_trusted or layer_meaning == "label"
     is_on_pipe_layer = layer_meaning == "pipe"
     size = parse_pipe_size(text, is_bare and is_on_label_layer)
@@ -240,29 +255,33 @@ def _size_of_label(text: str, layer_meaning: str | None, is_trusted: bool) -> St
     if size.material and len(text) < _MATERIAL_LABEL_LENGTH and (is_on_label_layer or is_on_pipe_layer):
         return size
     if is_bare and is_on_pipe_layer:
-        trade_size = parse_size_in_layer_name(text)
+        trade_size = parse_pipe_size_in_layer_name(text)
         if trade_size.mm:
             return trade_size
     return None
 
 
-def _read_size_labels(file: GeoFile, keys: NetworkKeys, network: DrawnNetwork) -> list[SizeLabel]:
+def _read_pipe_size_labels_in_mm(file: GeoFile, keys: NetworkKeys, network: DrawnNetwork) -> list[PipeSizeLabel]:
     """Return the size labels on the layers that the study names, or else on any, with their sizes in mm."""
     if keys.label_layers is None:
-        size_labels = find_size_labels(file, set())
+        size_labels = find_pipe_size_labels(file, set())
     else:
-        named_layers = select_by_name(keys.label_layers, file.layers, lambda layer: layer.name, file.path)
+        named_layers = select_sheets_or_layers_by_name(
+            keys.label_layers, file.layers, lambda layer: layer.name, file.path
+        )
         names = {layer.name for layer in named_layers}
-        size_labels = [size_label for size_label in find_size_labels(file, names) if size_label.label.layer in names]
-    sizes, assumed_unit = convert_sizes_to_mm([size_label.size for size_label in size_labels], keys.diameter_units)
-    _note_assumed_unit(assumed_unit, str(file.path), network)
+        size_labels = [
+            size_label for size_label in find_pipe_size_labels(file, names) if size_label.label.layer in names
+        ]
+    sizes, assumed_unit = convert_pipe_sizes_to_mm([size_label.size for size_label in size_labels], keys.diameter_units)
+    _note_assumed_diameter_unit(assumed_unit, str(file.path), network)
     if size_labels:
         layers = sorted({size_label.label.layer for size_label in size_labels})
         network.log.append(note("labels-read", layers, file=str(file.path), labels=len(size_labels)))
-    return [SizeLabel(size, size_label.label) for size, size_label in zip(sizes, size_labels, strict=True)]
+    return [PipeSizeLabel(size, size_label.label) for size, size_label in zip(sizes, size_labels, strict=True)]
 
 
-def _note_assumed_unit(unit: str | None, file: str, network: DrawnNetwork) -> None:
+def _note_assumed_diameter_unit(unit: str | None, file: str, network: DrawnNetwork) -> None:
     if unit:
         network.log.append(assumption("diameters-in-metres" if unit == "m" else "diameters-in-inches", file=file))
 
@@ -273,15 +292,15 @@ def _read_pipe_layer(
     """Add a layer's pipes to `network`. One that is out of service is flagged and left out."""
     table = layer.table
     fields = ColumnFinder(table, entry.columns)
-    sizes, used_columns = read_size_columns(fields, keys.diameter_units, network)
-    names = fields.texts("name")
-    states = read_states(fields, "status", "kind")
+    sizes, used_columns = read_pipe_size_columns(fields, keys.diameter_units, network)
+    names = fields.texts_for_role("name")
+    states = read_pipe_or_valve_statuses(fields, "status", "kind")
     # If the study picks rows by their status or kind, every row that it picks is wanted.
     filter_columns = {fields.require(name) for name in entry.where}
     state_columns = {*fields.find_all("status"), *fields.find_all("kind")}
     is_picked_by_state = bool(filter_columns & state_columns)
     if not is_picked_by_state:
-        network.log += warn_of_unknown_states(fields)
+        network.log += warn_of_unknown_link_statuses(fields)
     roughness = fields.quantities_si("roughness", NUMBER)
     for role in ("name", "status", "roughness"):
         column = fields.find(role)
@@ -291,7 +310,7 @@ def _read_pipe_layer(
         headers = [table.headers[column] for column in sorted(set(used_columns))]
         network.log.append(note("columns-read", headers, file=table.file_and_sheet))
 
-    for line, row in _single_lines(layer.shapes):
+    for line, row in _explode_into_line_strings(layer.shapes):
         pipe = DrawnPipe(
             xyz=np.nan_to_num(shapely.get_coordinates(line, include_z=True)),
             size=sizes[row].fill_missing_from(layer_size),
@@ -310,7 +329,7 @@ def _read_pipe_layer(
             network.pipes.append(pipe)
 
 
-def _single_lines(shapes: Shapes) -> Iterator[tuple[Any, int]]:
+def _explode_into_line_strings(shapes: Shapes) -> Iterator[tuple[Any, int]]:
     """Yield each line string with the row that it came from, opening multi-lines and collections."""
     parts, rows = shapely.get_parts(shapes, return_index=True)
     for part, row in zip(parts, rows, strict=True):
@@ -320,7 +339,7 @@ def _single_lines(shapes: Shapes) -> Iterator[tuple[Any, int]]:
                 yield piece, row
 
 
-def read_size_columns(
+def read_pipe_size_columns(
     fields: ColumnFinder, unit_m: float | None, network: DrawnNetwork
 ) -> tuple[list[StatedPipeSize], list[int]]:
     """Return each row's pipe size from its columns, and the columns that gave something.
@@ -342,29 +361,29 @@ def read_size_columns(
             column_sizes = _read_diameter_column(fields, column)
         else:
             column_sizes = [parse_pipe_size(text, False) for text in table.texts(column)]
-        _, unit_in_header = split_header_unit(table.headers[column], DIAMETER)
+        _, unit_in_header = split_header_name_and_unit(table.headers[column], DIAMETER)
         column_unit_m = DIAMETER.to_si[unit_in_header] if unit_in_header else unit_m
-        column_sizes, assumed_unit = convert_sizes_to_mm(column_sizes, column_unit_m)
+        column_sizes, assumed_unit = convert_pipe_sizes_to_mm(column_sizes, column_unit_m)
         if role == "inner_diameter":
             column_sizes = [replace(size, is_inner=True) for size in column_sizes]
         merged = [size.fill_missing_from(other) for size, other in zip(sizes, column_sizes, strict=True)]
         if merged != sizes:
             sizes = merged
             used_columns.append(column)
-            _note_assumed_unit(assumed_unit, table.file_and_sheet, network)
+            _note_assumed_diameter_unit(assumed_unit, table.file_and_sheet, network)
     return sizes, used_columns
 
 
 def _read_diameter_column(fields: ColumnFinder, column: int) -> list[StatedPipeSize]:
     """Return the sizes in a column of diameters. A bare number takes the unit in its row's column of units, if any."""
     texts = fields.table.texts(column)
-    numbers = fields.table.numbers([column])[:, 0]
+    numbers = fields.table.parse_numeric_columns([column])[:, 0]
     sizes = []
-    for text, number, unit_text in zip(texts, numbers, fields.texts("unit"), strict=True):
+    for text, number, unit_text in zip(texts, numbers, fields.texts_for_role("unit"), strict=True):
         size = parse_pipe_size(text, True) if math.isnan(number) else StatedPipeSize(float(number), has_unit=False)
-        row_unit_m = DIAMETER.to_si.get(normalise_unit(unit_text) or "?")
+        row_unit_m = DIAMETER.to_si.get(normalise_unit_spelling(unit_text) or "?")
         # A unit of a metre or more is that of the row's length.
         if row_unit_m and row_unit_m < 1:
-            (size,), _ = convert_sizes_to_mm([size], row_unit_m)
+            (size,), _ = convert_pipe_sizes_to_mm([size], row_unit_m)
         sizes.append(size)
     return sizes

@@ -9,7 +9,7 @@ from functools import lru_cache
 from statistics import median
 
 from remanso._internal.common.units import METRES_PER_BAR, METRES_PER_INCH, METRES_PER_PSI, fold_case_and_accents
-from remanso._internal.io.vocabulary import find_first_meaning
+from remanso._internal.io.vocabulary import first_vocabulary_meaning_in_text
 
 MM_PER_INCH = 1000 * METRES_PER_INCH
 _TRADE_SIZES_MM = frozenset((
@@ -46,8 +46,11 @@ _REWRITES: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], .
     # In "PEAD PE 100", the number is the grade of polyethylene.
     (re.compile(r"(pead|pehd|hdpe|polietileno)\W+pe[ -]?(?:100|80)(?!\d| ?mm)"), r"\1"),
     # Centimetres and metres become millimetres.
-    (re.compile(rf"({_NUMBER}) ?cm\b"), lambda match: f"{10 * _parse_number(match[1]):g} mm"),
-    (re.compile(r"(?<=[ø=]) ?(0[.,]\d+) ?m\b"), lambda match: f"{1000 * _parse_number(match[1]):g} mm"),
+    (re.compile(rf"({_NUMBER}) ?cm\b"), lambda match: f"{10 * _parse_number_with_decimal_comma(match[1]):g} mm"),
+    (
+        re.compile(r"(?<=[ø=]) ?(0[.,]\d+) ?m\b"),
+        lambda match: f"{1000 * _parse_number_with_decimal_comma(match[1]):g} mm",
+    ),
 )
 """Patterns and their replacements, which turn the many ways of writing a size into a few."""
 _PRESSURE_CLASSES = (
@@ -129,13 +132,13 @@ def parse_pipe_size(text: str, any_number: bool = False) -> StatedPipeSize:
     >>> parse_pipe_size('L=120,5 m PVC Ø2½" RDE 21'), parse_pipe_size("FD150").mm, parse_pipe_size("Calle 110").mm
     (StatedPipeSize(mm=63.5, material='pvc', class_bar=12.5, is_inner=False, has_unit=True), 150.0, None)
     """
-    material = find_first_meaning("material", text.replace("Ø", " Ø").replace("ø", " ø"))
-    rest, class_bar = _extract_pressure_class(_normalise_notation(text), material)
+    material = first_vocabulary_meaning_in_text("material", text.replace("Ø", " Ø").replace("ø", " ø"))
+    rest, class_bar = _extract_pressure_class(_normalise_pipe_size_notation(text), material)
     rest = _OTHER_NUMBERS.sub(" ", rest)
     rest = _PE_GRADE.sub(lambda match: re.sub(r"pe[ -]?\d+", " ", match[0]), rest)
-    candidates = _find_marked_sizes(rest)
+    candidates = _find_diameters_with_symbol_or_unit(rest)
     if not candidates and (any_number or material is not None):
-        candidates = _find_bare_sizes(rest)
+        candidates = _find_unitless_diameters_in_text(rest)
     # Two sizes are a reducer or a tee.
     if len(candidates) != 1:
         return StatedPipeSize(None, material, class_bar or None)
@@ -143,7 +146,7 @@ def parse_pipe_size(text: str, any_number: bool = False) -> StatedPipeSize:
     return StatedPipeSize(diameter, material, class_bar or None, has_unit=has_unit)
 
 
-def _normalise_notation(text: str) -> str:
+def _normalise_pipe_size_notation(text: str) -> str:
     """Return the text in lower case, with one spelling for each symbol, fraction and unit."""
     text = fold_case_and_accents(text.translate(_PLAIN_SYMBOLS))
     # "%%c" is AutoCAD's sign of diameter.
@@ -158,31 +161,33 @@ def _extract_pressure_class(text: str, material: str | None) -> tuple[str, float
     class_bar = None
     for pattern, to_bar in _PRESSURE_CLASSES:
         if match := pattern.search(text):
-            class_bar = _parse_number(match[1]) * to_bar
+            class_bar = _parse_number_with_decimal_comma(match[1]) * to_bar
             text = pattern.sub(" ", text)
     if match := _DIMENSION_RATIO.search(text):
         text = _DIMENSION_RATIO.sub(" ", text)
         if not class_bar:
             stress_bar = _DESIGN_STRESS_BAR.get(material or "", _DESIGN_STRESS_BAR["pvc"])
-            class_bar = 2 * stress_bar / max(_parse_number(match[1]) - 1, 1)
+            class_bar = 2 * stress_bar / max(_parse_number_with_decimal_comma(match[1]) - 1, 1)
     return text, class_bar
 
 
-def _parse_number(digits: str) -> float:
+def _parse_number_with_decimal_comma(digits: str) -> float:
     return float(digits.replace(",", "."))
 
 
-def _inches_to_mm(whole: str | None, numerator: str | None, denominator: str | None) -> float:
+def _fractional_inches_to_mm(whole: str | None, numerator: str | None, denominator: str | None) -> float:
     fraction = int(numerator) / int(denominator) if numerator and denominator else 0
-    inches = _parse_number(whole or "0") + fraction
+    inches = _parse_number_with_decimal_comma(whole or "0") + fraction
     return round(inches * MM_PER_INCH, 2)
 
 
-def _find_marked_sizes(text: str) -> _SizeCandidates:
+def _find_diameters_with_symbol_or_unit(text: str) -> _SizeCandidates:
     """Return the sizes that have a sign of diameter or "mm", or else those in inches."""
-    inch_sizes = {(_inches_to_mm(*match.groups()), True) for match in _INCHES.finditer(text) if any(match.groups())}
+    inch_sizes = {
+        (_fractional_inches_to_mm(*match.groups()), True) for match in _INCHES.finditer(text) if any(match.groups())
+    }
     text = _INCHES.sub(" ; ", text)
-    inch_sizes |= {(_inches_to_mm(*match.groups()), True) for match in _FRACTION.finditer(text)}
+    inch_sizes |= {(_fractional_inches_to_mm(*match.groups()), True) for match in _FRACTION.finditer(text)}
     text = _FRACTION.sub(" ; ", text)
     # "110 x 63" is two sizes.
     text = re.sub(r"(\d+) ?x ?ø? ?(\d+)", r"ø\1 ø\2", text)
@@ -192,38 +197,42 @@ def _find_marked_sizes(text: str) -> _SizeCandidates:
     for match in _MARKED_SIZE.finditer(text):
         digits = match[1] or match[3]
         suffix = match[2] or match[4] or ""
-        marked_sizes.add((_parse_number(digits), "mm" in suffix))
+        marked_sizes.add((_parse_number_with_decimal_comma(digits), "mm" in suffix))
     # '110 mm (4")' gives the true size and its trade name.
     return marked_sizes or inch_sizes
 
 
-def _find_bare_sizes(text: str) -> _SizeCandidates:
+def _find_unitless_diameters_in_text(text: str) -> _SizeCandidates:
     """Return the text's only number or, if it has several, those that are trade sizes."""
-    numbers = {_parse_number(digits) for digits in re.findall(_NUMBER, text)}
+    numbers = {_parse_number_with_decimal_comma(digits) for digits in re.findall(_NUMBER, text)}
     if len(numbers) != 1:
         numbers = numbers & _TRADE_SIZES_MM
     return {(number, False) for number in numbers}
 
 
-def may_be_inches(name: str) -> bool:
+def layer_number_may_be_inch_diameter(name: str) -> bool:
     """Tell whether the number in a layer name such as "04 PVC" could be inches rather than a serial number."""
     numbered = _NUMBERED_LAYER.match(name)
     if not numbered:
         return False
     number, word = numbered.groups()
     return bool(
-        number.startswith("0") and find_first_meaning("material", word) and parse_pipe_size(name).mm == int(number)
+        number.startswith("0")
+        and first_vocabulary_meaning_in_text("material", word)
+        and parse_pipe_size(name).mm == int(number)
     )
 
 
-def parse_size_in_layer_name(name: str) -> StatedPipeSize:
+def parse_pipe_size_in_layer_name(name: str) -> StatedPipeSize:
     """Read a pipe size from a layer's name.
 
     "TUB 110" gives a size, and "TUB 2" does not. Nor does the number by which layers are sorted.
     """
     numbered = _NUMBERED_LAYER.match(name)
     if numbered and not parse_pipe_size(name).has_unit:
-        is_sorting_number = may_be_inches(name) or not find_first_meaning("material", numbered[2])
+        is_sorting_number = layer_number_may_be_inch_diameter(name) or not first_vocabulary_meaning_in_text(
+            "material", numbered[2]
+        )
         if is_sorting_number:
             name = name[numbered.start(2) :]
     size = parse_pipe_size(name)
@@ -233,7 +242,7 @@ def parse_size_in_layer_name(name: str) -> StatedPipeSize:
     return bare_size if bare_size.mm in _TRADE_SIZES_MM else size
 
 
-def convert_sizes_to_mm(
+def convert_pipe_sizes_to_mm(
     sizes: Sequence[StatedPipeSize], unit_m: float | None
 ) -> tuple[list[StatedPipeSize], str | None]:
     """Convert the bare numbers among some sizes to millimetres, and drop diameters that no pipe has.
@@ -261,11 +270,13 @@ def convert_sizes_to_mm(
             is_all_inches = is_mostly_inches and max(numbers) < 50 and 25 not in numbers
             if is_all_inches:
                 unit_m = METRES_PER_INCH
-    in_mm = {size: _convert_to_mm(size, unit_m, large_inch_sizes) for size in set(sizes)}
+    in_mm = {size: _convert_one_pipe_size_to_mm(size, unit_m, large_inch_sizes) for size in set(sizes)}
     return [in_mm[size] for size in sizes], assumed_unit
 
 
-def _convert_to_mm(size: StatedPipeSize, unit_m: float | None, large_inch_sizes: frozenset[int]) -> StatedPipeSize:
+def _convert_one_pipe_size_to_mm(
+    size: StatedPipeSize, unit_m: float | None, large_inch_sizes: frozenset[int]
+) -> StatedPipeSize:
     """Return a size in millimetres. With no `unit_m`, a bare number is in inches if it is small or listed."""
     mm = size.mm or 0.0
     if not size.has_unit:

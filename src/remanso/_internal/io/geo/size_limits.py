@@ -24,7 +24,7 @@ LARGEST_COORDINATE = 1e12
 """No true coordinate is larger, in any unit."""
 
 
-def check_shape_counts(file: str, shapes: int = 0, vertices: int = 0) -> None:
+def refuse_too_many_map_shapes(file: str, shapes: int = 0, vertices: int = 0) -> None:
     """Refuse a file that has too many shapes or too many vertices."""
     if shapes > MOST_SHAPES:
         raise InputError(error("too-many-shapes", file=file, most=MOST_SHAPES))

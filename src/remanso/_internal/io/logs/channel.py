@@ -73,7 +73,7 @@ class LogChannel:
     """Whether its flows are means over several hours or days, which tell nothing of the minimum night flow."""
 
     @property
-    def step_s(self) -> float:
+    def median_interval_s(self) -> float:
         """Return the median time between readings, or an hour if no two are apart."""
         steps = np.diff(self.time_s)
         forward_steps = steps[steps > 0]
@@ -105,7 +105,7 @@ class LogFlaw:
     """The value that was used instead, if it was repaired."""
 
 
-def channels_disagree(first: LogChannel, second: LogChannel) -> bool:
+def log_channels_have_conflicting_readings(first: LogChannel, second: LogChannel) -> bool:
     """Tell whether two channels read differently at the same times, so that they cannot be one instrument's."""
     is_within_second = (first.time_s > second.time_s.min()) & (first.time_s < second.time_s.max())
     overlaps = is_within_second & np.isfinite(first.values)
@@ -114,12 +114,12 @@ def channels_disagree(first: LogChannel, second: LogChannel) -> bool:
     return overlaps.sum() > 1 and not np.allclose(first.values[overlaps], second_values, rtol=0.01)
 
 
-def merge_channels(channels: Sequence[LogChannel]) -> list[LogChannel]:
+def merge_same_name_log_channels(channels: Sequence[LogChannel]) -> list[LogChannel]:
     """Merge the channels that share a name and do not disagree, as when an instrument has a sheet for each day."""
     merged: list[LogChannel] = []
     for channel in channels:
         for index, earlier in enumerate(merged):
-            if earlier.name == channel.name and not channels_disagree(channel, earlier):
+            if earlier.name == channel.name and not log_channels_have_conflicting_readings(channel, earlier):
                 time_s = np.append(earlier.time_s, channel.time_s)
                 values = np.append(earlier.values, channel.values)
                 order = np.argsort(time_s, kind="stable")
@@ -130,7 +130,7 @@ def merge_channels(channels: Sequence[LogChannel]) -> list[LogChannel]:
     return merged
 
 
-def average_by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:
+def average_readings_by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:
     """Return the mean of each hour of a day, or of a longer cycle, with NaN for an hour that has no reading."""
     is_known = np.isfinite(values)
     hour = ((time_s[is_known] + _EARLY_S) // SECONDS_PER_HOUR % hours).astype(int)
@@ -139,13 +139,13 @@ def average_by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
-def fill_missing_hours(hourly: Floats) -> Floats:
+def interpolate_missing_hourly_values(hourly: Floats) -> Floats:
     """Fill the hours that have no value by linear interpolation, going round from the cycle's end to its start."""
     known_hours = np.flatnonzero(np.isfinite(hourly))
     return np.interp(np.arange(len(hourly)), known_hours, hourly[known_hours], period=len(hourly))
 
 
-def longest_gap_hours(hourly: Floats) -> int:
+def longest_gap_in_readings_hours(hourly: Floats) -> int:
     """Return the longest run of hours that have no value, going round from the cycle's end to its start."""
     known_hours = np.flatnonzero(np.isfinite(hourly))
     if not len(known_hours):
@@ -154,6 +154,6 @@ def longest_gap_hours(hourly: Floats) -> int:
     return int(steps.max()) - 1
 
 
-def count_days(time_s: Floats) -> int:
+def count_distinct_days(time_s: Floats) -> int:
     """Count the days on which at least one of these times falls."""
     return len(np.unique((time_s // SECONDS_PER_DAY).astype(int)))

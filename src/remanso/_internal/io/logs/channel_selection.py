@@ -16,14 +16,14 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, assumption, note
 from remanso._internal.io.logs.channel import LogChannel, TimeBase
-from remanso._internal.io.logs.column_roles import parse_log_unit
-from remanso._internal.io.logs.table_layouts import LogLayout, channel_label
-from remanso._internal.io.monitor_file.reader import declared_unit_size, stored_unit_size
+from remanso._internal.io.logs.column_roles import parse_unit_in_log_header
+from remanso._internal.io.logs.table_layouts import LogTableLayout, make_log_channel_label
+from remanso._internal.io.monitor_file.reader import channel_unit_si_factor, stored_unit_si_factor
 from remanso._internal.io.monitor_file.schema import STORED_UNITS, ChannelKeys
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.tables.cells import strip_brackets, unescape_formula
+from remanso._internal.io.tables.cells import strip_bracketed_text_from_header, unescape_spreadsheet_formula
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_meanings, normalise_name
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text, normalise_name_for_matching
 
 _UTC_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:([+-])(\d\d):?(\d\d)?|z)$", re.IGNORECASE)
 
@@ -70,7 +70,7 @@ class ChannelRequest:
     """Whether earlier logs put the day before the month, by their headers and the channel that they are named after."""
 
 
-class ChannelMatcher:
+class LogColumnMatcher:
     """A matcher pairs each column of a log, or each instrument of a long table, with a monitored channel.
 
     Attributes:
@@ -84,35 +84,37 @@ class ChannelMatcher:
         self._path = path
         self._log = log
         self._channels = request.channels or ()
-        self._channels_by_name = {normalise_name(channel.name): channel for channel in self._channels}
-        self._channels_in_title = _channels_named_by(
-            self._channels, {normalise_name(table.sheet), normalise_name(path.stem)}
+        self._channels_by_name = {normalise_name_for_matching(channel.name): channel for channel in self._channels}
+        self._channels_in_title = _channels_named_by_sheet_or_file(
+            self._channels, {normalise_name_for_matching(table.sheet), normalise_name_for_matching(path.stem)}
         )
         self._matches = dict[tuple[str, int], ChannelKeys | None]()
         self._unmatched_labels = dict[str, None]()
         self.origin = table.sheet or path.name
 
         layout_log: list[Finding] = []
-        self.layout = self._read_layout(table, request.day_first, layout_log)
+        self.layout = self._read_layout_and_timestamps(table, request.day_first, layout_log)
         # With no monitor file to give the town's time zone, the log's own clock is the best guess at its night.
         has_time_zone = request.channels is not None
-        self.has_offsets, self._offset_s_by_line = self._read_offsets(has_time_zone)
+        self.has_offsets, self._offset_s_by_line = self._read_utc_offsets(has_time_zone)
         self.is_utc = self.has_offsets or any(finding.code == "times-in-utc" for finding in layout_log)
         log += [finding for finding in layout_log if finding.code != "times-in-utc" or not has_time_zone]
         self.layout.log = log
 
-    def _read_layout(self, table: DataTable, day_first_by_log: dict[str, bool], log: list[Finding]) -> LogLayout:
+    def _read_layout_and_timestamps(
+        self, table: DataTable, day_first_by_log: dict[str, bool], log: list[Finding]
+    ) -> LogTableLayout:
         """Read the table's times, which must have dates, and remember their order for later logs like this one."""
         title_names = [channel.name for channel in self._channels_in_title]
-        log_key = " ".join(map(normalise_name, [*table.headers, *title_names]))
-        layout = LogLayout(table, DataFile(file=self._path), log, day_first_by_log.get(log_key))
+        log_key = " ".join(map(normalise_name_for_matching, [*table.headers, *title_names]))
+        layout = LogTableLayout(table, DataFile(file=self._path), log, day_first_by_log.get(log_key))
         if layout.times.day_first is not None:
             day_first_by_log[log_key] = layout.times.day_first
         if layout.times.time_base is not TimeBase.DATED:
             raise table.fault("log-undated")
         return layout
 
-    def _read_offsets(self, has_time_zone: bool) -> tuple[bool, dict[int, float]]:
+    def _read_utc_offsets(self, has_time_zone: bool) -> tuple[bool, dict[int, float]]:
         """Return whether offsets from UTC are to be applied, and each line's. Raise if only some times have one."""
         table = self.layout.table
         times = self.layout.times
@@ -131,69 +133,82 @@ class ChannelMatcher:
         """Return the columns that may hold a channel's readings."""
         layout = self.layout
         if not self._channels:
-            return layout.find_measured_columns("flow")
+            return layout.find_flow_or_pressure_columns("flow")
         taken = (*layout.times.columns, layout.name_column, layout.finder.find("unit"), layout.quality_column)
         return [column for column, header in enumerate(layout.table.headers) if header and column not in taken]
 
     @cached_property
-    def _main_columns(self) -> list[int]:
+    def _non_diagnostic_reading_columns(self) -> list[int]:
         """Return the columns of readings without a logger's battery and the like, unless it has nothing else."""
         layout = self.layout
         columns = [column for column in self.columns if column not in layout.descriptive_columns]
         main_columns = [
-            column for column in columns if "unmeasured" not in find_meanings("hint", layout.header(column))
+            column
+            for column in columns
+            if "unmeasured" not in find_vocabulary_meanings_in_text("hint", layout.header(column))
         ]
         return main_columns or columns
 
-    def match(self, instrument: str, column: int) -> ChannelKeys | None:
+    def monitored_channel_for_column(self, instrument: str, column: int) -> ChannelKeys | None:
         """Return the monitored channel whose readings a column holds, or None if the monitor does not follow it.
 
         The instrument's name is empty unless the table is long. Raise if two columns are the same channel.
         """
         if (instrument, column) not in self._matches:
-            channel = self._find_channel(instrument, column)
+            channel = self._find_channel_by_header_or_source(instrument, column)
             is_taken = channel is not None and channel in self._matches.values()
             self._matches[instrument, column] = channel
             if channel is not None and is_taken:
                 raise self.layout.table.fault("channel-twice", name=channel.name)
         return self._matches[instrument, column]
 
-    def _find_channel(self, instrument: str, column: int) -> ChannelKeys | None:
+    def _find_channel_by_header_or_source(self, instrument: str, column: int) -> ChannelKeys | None:
         """Look a channel up by the column's header, and failing that by the instrument, the sheet or the file."""
         table = self.layout.table
-        header = unescape_formula(self.layout.header(column))
-        label = channel_label(instrument, header, len(self.columns))
+        header = unescape_spreadsheet_formula(self.layout.header(column))
+        label = make_log_channel_label(instrument, header, len(self.columns))
         if not self._channels:
             name = label or str(column + 1)
             return ChannelKeys(name=name, kind="flow", district=name)
 
-        spellings = [label, strip_brackets(label), f"{instrument} {header}", f"{instrument} {strip_brackets(header)}"]
+        spellings = [
+            label,
+            strip_bracketed_text_from_header(label),
+            f"{instrument} {header}",
+            f"{instrument} {strip_bracketed_text_from_header(header)}",
+        ]
         if not instrument:
             # A header of two rows is also known by its lower one.
-            spellings += [table.headers[column], strip_brackets(table.headers[column])]
+            spellings += [table.headers[column], strip_bracketed_text_from_header(table.headers[column])]
         for spelling in spellings:
-            if channel := self._look_up(spelling):
+            if channel := self._channel_with_column_or_name(spelling):
                 return channel
 
         # A name for the whole instrument fits only if this is its one column of the channel's kind.
         names = [instrument] if instrument else [table.sheet, self._path.stem]
         for name in names:
-            channel = self._look_up(name)
+            channel = self._channel_with_column_or_name(name)
             if channel is None:
                 continue
-            with_unit = [other for other in self.columns if parse_log_unit(self.layout.header(other), channel.kind)]
-            if (with_unit or self._main_columns) == [column]:
+            with_unit = [
+                other for other in self.columns if parse_unit_in_log_header(self.layout.header(other), channel.kind)
+            ]
+            if (with_unit or self._non_diagnostic_reading_columns) == [column]:
                 return channel
         self._unmatched_labels[label] = None
         return None
 
-    def _look_up(self, text: str) -> ChannelKeys | None:
+    def _channel_with_column_or_name(self, text: str) -> ChannelKeys | None:
         """Return the channel that has this text as its column or else as its name, or None if none has.
 
         Loggers of one make all give the same header, and then the sheet or the file has to name the channel.
         """
-        key = normalise_name(text)
-        channels = [channel for channel in self._channels if channel.column and normalise_name(channel.column) == key]
+        key = normalise_name_for_matching(text)
+        channels = [
+            channel
+            for channel in self._channels
+            if channel.column and normalise_name_for_matching(channel.column) == key
+        ]
         if not channels:
             return self._channels_by_name.get(key)
         if len(channels) == 1:
@@ -209,24 +224,26 @@ class ChannelMatcher:
         flagged_lines = [layout.table.records[row][0] for row in np.flatnonzero(layout.is_flagged)]
         for instrument, rows in layout.rows_by_instrument.items():
             for column in self.columns:
-                keys = self.match(instrument, column)
+                keys = self.monitored_channel_for_column(instrument, column)
                 if keys is None:
                     continue
                 self.refuse_wrong_unit(keys, layout.row_units[rows[0]], column)
-                channel = layout.read_channel(keys.name, instrument, column, keys.kind, declared_unit_size(keys))
+                channel = layout.read_channel(keys.name, instrument, column, keys.kind, channel_unit_si_factor(keys))
                 if channel is None:
                     continue
                 if channel.is_coarse:
                     raise layout.table.fault("log-too-coarse", name=keys.name)
                 self.note_assumed_unit(keys, channel.unit)
-                yield self._to_monitor_readings(keys, channel, flagged_lines)
+                yield self._to_monitor_unit_and_utc(keys, channel, flagged_lines)
 
-    def _to_monitor_readings(self, keys: ChannelKeys, channel: LogChannel, flagged_lines: list[int]) -> ChannelReadings:
+    def _to_monitor_unit_and_utc(
+        self, keys: ChannelKeys, channel: LogChannel, flagged_lines: list[int]
+    ) -> ChannelReadings:
         """Convert a channel from SI to the monitor's unit, and its times to UTC if they give their offsets."""
         time_s = channel.time_s
         if self.has_offsets:
             time_s = time_s - [self._offset_s_by_line[line] for line in channel.lines]
-        monitor_unit = stored_unit_size(keys.kind)
+        monitor_unit = stored_unit_si_factor(keys.kind)
         return ChannelReadings(
             channel=keys,
             clock_s=time_s,
@@ -240,9 +257,9 @@ class ChannelMatcher:
     def refuse_wrong_unit(self, channel: ChannelKeys, row_unit: str, column: int) -> None:
         """Raise if the row's unit does not suit the channel or, with none, if the header's is of another quantity."""
         text = f"({row_unit})" if row_unit else self.layout.header(column)
-        if not self._channels or parse_log_unit(text, channel.kind):
+        if not self._channels or parse_unit_in_log_header(text, channel.kind):
             return
-        if row_unit or any(parse_log_unit(text, kind) for kind in STORED_UNITS):
+        if row_unit or any(parse_unit_in_log_header(text, kind) for kind in STORED_UNITS):
             raise self.layout.table.fault("log-unit-unknown", name=channel.name, unit=text)
 
     def note_assumed_unit(self, channel: ChannelKeys, unit: float | None) -> None:
@@ -261,11 +278,11 @@ class ChannelMatcher:
             self._log.append(note("columns-unfollowed", self._unmatched_labels, file=self.layout.table.file_and_sheet))
 
 
-def _channels_named_by(channels: Sequence[ChannelKeys], title_keys: set[str]) -> list[ChannelKeys]:
+def _channels_named_by_sheet_or_file(channels: Sequence[ChannelKeys], title_keys: set[str]) -> list[ChannelKeys]:
     """Return the channels whose name or column is that of the sheet or the file."""
     named = []
     for channel in channels:
-        column_key = normalise_name(channel.column)
-        if normalise_name(channel.name) in title_keys or (column_key and column_key in title_keys):
+        column_key = normalise_name_for_matching(channel.column)
+        if normalise_name_for_matching(channel.name) in title_keys or (column_key and column_key in title_keys):
             named.append(channel)
     return named

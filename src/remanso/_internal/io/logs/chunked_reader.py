@@ -17,29 +17,29 @@ import numpy as np
 from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.common.units import may_be_thousands
+from remanso._internal.common.units import may_be_thousands_separator
 from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS, EPOCH
 from remanso._internal.io.logs.channel_selection import (
-    ChannelMatcher,
     ChannelReadings,
     ChannelRequest,
+    LogColumnMatcher,
     parse_utc_offset_s,
 )
-from remanso._internal.io.logs.column_roles import is_bad_quality
+from remanso._internal.io.logs.column_roles import is_bad_scada_quality_flag
 from remanso._internal.io.logs.table_layouts import is_log_header
-from remanso._internal.io.monitor_file.reader import declared_unit_size, stored_unit_size
+from remanso._internal.io.monitor_file.reader import channel_unit_si_factor, stored_unit_si_factor
 from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.cells import (
     cell_to_text,
-    find_decimal_marks,
+    find_unambiguous_decimal_marks,
     parse_cell_number,
     strip_number_symbols,
-    to_cell,
+    to_table_cell,
 )
 from remanso._internal.io.tables.dates import parse_datetime, parse_time_of_day
-from remanso._internal.io.tables.table_detection import find_tables, is_total_label
+from remanso._internal.io.tables.table_detection import find_data_tables_in_sheets, is_total_or_mean_label
 
 LARGE_BYTES = 2_000_000
 """A smaller file is read whole."""
@@ -56,7 +56,9 @@ _TextColumns = Sequence[Sequence[str]]
 """A chunk's cells, column by column, as they were written."""
 
 
-def read_in_chunks(path: Path, request: ChannelRequest, log: list[Finding]) -> Iterator[ChannelReadings] | None:
+def read_large_log_in_chunks(
+    path: Path, request: ChannelRequest, log: list[Finding]
+) -> Iterator[ChannelReadings] | None:
     """Return an iterator over the readings of a large text log, or None if the file has to be read whole.
 
     That is so if it is small or no text, or if this reader does not give what the usual one does for the sample.
@@ -64,7 +66,7 @@ def read_in_chunks(path: Path, request: ChannelRequest, log: list[Finding]) -> I
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         return None
     try:
-        sample = _sample_lines(path)
+        sample = _sample_lines_of_large_log(path)
     except OSError:
         return None
     if not sample:
@@ -72,11 +74,11 @@ def read_in_chunks(path: Path, request: ChannelRequest, log: list[Finding]) -> I
     entry = DataFile(file=path)
     sample_log: list[Finding] = []
     try:
-        alternatives = sheets.parse_sheet_alternatives(sample, str(path))
-        tables = find_tables(alternatives, str(path), lambda headers: is_log_header(headers, entry))
+        alternatives = sheets.candidate_sheet_parsings_from_bytes(sample, str(path))
+        tables = find_data_tables_in_sheets(alternatives, str(path), lambda headers: is_log_header(headers, entry))
         if not tables or not tables[0].separator or not len(tables[0]):
             return None
-        matcher = ChannelMatcher(tables[0], path, request, sample_log)
+        matcher = LogColumnMatcher(tables[0], path, request, sample_log)
         # A table with the hours across it has been given a row for each, and its columns are no longer the file's.
         if len(matcher.layout.table) > len(tables[0]):
             return None
@@ -85,15 +87,15 @@ def read_in_chunks(path: Path, request: ChannelRequest, log: list[Finding]) -> I
         # The error's line would be the sample's, so it is left for the whole file to raise.
         return None
     for day_first, reverse_time_columns in product((True, False), (False, True)):
-        reader = _ChunkReader(matcher, day_first, reverse_time_columns)
-        if reader.reproduces_sample(expected):
+        reader = _LogChunkReader(matcher, day_first, reverse_time_columns)
+        if reader.agrees_with_usual_reader_on_sample(expected):
             # The counts and lines of these two findings would be the sample's.
             log += [finding for finding in sample_log if finding.code not in ("log-flagged", "log-cells-unread")]
             return reader.read_file(path, log, sample_log)
     return None
 
 
-def _sample_lines(path: Path) -> bytes | None:
+def _sample_lines_of_large_log(path: Path) -> bytes | None:
     """Return the file's first lines and others from all over it. None if it is small, or is not plain lines of text."""
     size = path.stat().st_size
     if size < LARGE_BYTES:
@@ -110,20 +112,20 @@ def _sample_lines(path: Path) -> bytes | None:
     return None if b"\0" in sample or has_overlong_line else sample
 
 
-def _to_columns(rows: list[list[str]], width: int) -> _TextColumns:
+def _transpose_rows_to_columns(rows: list[list[str]], width: int) -> _TextColumns:
     return [[row[column] for row in rows] for column in range(width)]
 
 
-def _index_labels(columns: _TextColumns, column: int | None, row_count: int) -> tuple[Ints, list[str]]:
+def _factorise_text_column(columns: _TextColumns, column: int | None, row_count: int) -> tuple[Ints, list[str]]:
     """Return each row's index among a column's distinct texts, and those texts, tidied. No column gives blanks."""
     texts = [""] * row_count if column is None else columns[column]
     indices = {text: index for index, text in enumerate(dict.fromkeys(texts))}
     index_of_row = np.fromiter(map(indices.__getitem__, texts), int, len(texts))
-    return index_of_row, [cell_to_text(to_cell(text)) for text in indices]
+    return index_of_row, [cell_to_text(to_table_cell(text)) for text in indices]
 
 
 @lru_cache(100_000)
-def _time_of_day_s(text: str, has_offset: bool) -> float:
+def _parse_time_of_day_s(text: str, has_offset: bool) -> float:
     """Return the seconds since midnight, less the offset from UTC if it has one. NaN if the text is no time."""
     time_of_day = parse_time_of_day(text)
     if time_of_day is None:
@@ -132,7 +134,7 @@ def _time_of_day_s(text: str, has_offset: bool) -> float:
     return time_of_day.total_seconds() - offset_s
 
 
-def _sorted_time_value_pairs(readings: list[ChannelReadings]) -> Floats:
+def _readings_as_sorted_time_value_pairs(readings: list[ChannelReadings]) -> Floats:
     """Return the time and the value of every known reading, as sorted rows, whatever their channels."""
     blocks = [np.column_stack([part.clock_s, part.values])[np.isfinite(part.values)] for part in readings]
     pairs = np.vstack([np.zeros((0, 2)), *blocks])
@@ -140,10 +142,10 @@ def _sorted_time_value_pairs(readings: list[ChannelReadings]) -> Floats:
     return np.asarray(pairs[np.lexsort((values, times))])
 
 
-class _ChunkReader:
+class _LogChunkReader:
     """A chunk reader parses a log's lines in bulk, taking their layout to be that of the sample."""
 
-    def __init__(self, matcher: ChannelMatcher, day_first: bool, reverse_time_columns: bool) -> None:
+    def __init__(self, matcher: LogColumnMatcher, day_first: bool, reverse_time_columns: bool) -> None:
         self._matcher = matcher
         self._layout = matcher.layout
         self._sample = matcher.layout.table
@@ -153,7 +155,7 @@ class _ChunkReader:
         self._decimal_mark = cache(self._find_decimal_mark)
         self._flagged_count = 0
 
-    def reproduces_sample(self, expected: list[ChannelReadings]) -> bool:
+    def agrees_with_usual_reader_on_sample(self, expected: list[ChannelReadings]) -> bool:
         """Tell whether this reader gets the same readings from the sample as the usual one did."""
         columns = [self._sample.texts(column) for column in range(len(self._sample.headers))]
         lines = [line for line, _ in self._sample.records]
@@ -162,8 +164,8 @@ class _ChunkReader:
         except InputError:
             return False
         self._flagged_count = 0
-        actual_pairs = _sorted_time_value_pairs(actual)
-        expected_pairs = _sorted_time_value_pairs(expected)
+        actual_pairs = _readings_as_sorted_time_value_pairs(actual)
+        expected_pairs = _readings_as_sorted_time_value_pairs(expected)
         return actual_pairs.shape == expected_pairs.shape and np.allclose(actual_pairs, expected_pairs, rtol=1e-12)
 
     def read_file(self, path: Path, log: list[Finding], matcher_log: list[Finding]) -> Iterator[ChannelReadings]:
@@ -178,7 +180,7 @@ class _ChunkReader:
             # Each chunk is read on to the end of its last line.
             while chunk := file.read(PIECE_BYTES) + file.readline(_MAX_LINE_BYTES):
                 rows = self._split_rows(chunk, line)
-                yield from self._read_chunk(_to_columns(rows, width), range(line, line + len(rows)))
+                yield from self._read_chunk(_transpose_rows_to_columns(rows, width), range(line, line + len(rows)))
                 line += len(rows)
         self._matcher.note_unmatched_columns()
         log += matcher_log[already_logged:]
@@ -190,7 +192,7 @@ class _ChunkReader:
         file = self._sample.file
         separator = self._sample.separator
         width = len(self._sample.headers)
-        lines = text_files.decode_text(chunk).removesuffix("\n").split("\n")
+        lines = text_files.decode_text_of_unknown_encoding(chunk).removesuffix("\n").split("\n")
         try:
             rows = list(csv.reader(lines, delimiter=str(separator), skipinitialspace=separator != "\t"))
         except csv.Error:
@@ -209,10 +211,10 @@ class _ChunkReader:
         layout = self._layout
         seconds = self._parse_times(columns)
         unit_column = layout.finder.find("unit")
-        instrument_of_row, instruments = _index_labels(columns, layout.name_column, len(lines))
-        unit_of_row, row_units = _index_labels(columns, unit_column, len(lines))
-        quality_of_row, qualities = _index_labels(columns, layout.quality_column, len(lines))
-        is_flagged = np.array(list(map(is_bad_quality, qualities)))[quality_of_row]
+        instrument_of_row, instruments = _factorise_text_column(columns, layout.name_column, len(lines))
+        unit_of_row, row_units = _factorise_text_column(columns, unit_column, len(lines))
+        quality_of_row, qualities = _factorise_text_column(columns, layout.quality_column, len(lines))
+        is_flagged = np.array(list(map(is_bad_scada_quality_flag, qualities)))[quality_of_row]
         self._flagged_count += int(is_flagged.sum())
 
         group_of_row = instrument_of_row * len(row_units) + unit_of_row
@@ -222,18 +224,18 @@ class _ChunkReader:
         for column in self._matcher.columns:
             followed = []
             for rows in timed_groups:
-                channel = self._matcher.match(instruments[instrument_of_row[rows[0]]], column)
+                channel = self._matcher.monitored_channel_for_column(instruments[instrument_of_row[rows[0]]], column)
                 if channel is not None:
                     followed.append((rows, channel))
             if not followed:
                 continue
             figures = self._parse_numbers(columns[column], column, lines)
-            self._refuse_untimed_figures(np.isnan(seconds) & np.isfinite(figures), columns, lines)
+            self._refuse_readings_without_time(np.isnan(seconds) & np.isfinite(figures), columns, lines)
             for rows, channel in followed:
-                per_figure = self._find_unit_factor(channel, row_units[unit_of_row[rows[0]]], column)
+                per_figure = self._find_unit_conversion_factor(channel, row_units[unit_of_row[rows[0]]], column)
                 if per_figure is None:
                     continue
-                rows = _oldest_first(rows[np.isfinite(seconds[rows])], seconds)
+                rows = _order_log_rows_oldest_first(rows[np.isfinite(seconds[rows])], seconds)
                 yield ChannelReadings(
                     channel=channel,
                     clock_s=seconds[rows],
@@ -244,13 +246,13 @@ class _ChunkReader:
                     is_flagged=is_flagged[rows],
                 )
 
-    def _refuse_untimed_figures(self, is_untimed: Mask, columns: _TextColumns, lines: Sequence[int]) -> None:
+    def _refuse_readings_without_time(self, is_untimed: Mask, columns: _TextColumns, lines: Sequence[int]) -> None:
         """Raise if a row has a figure but no time, unless it is a row of totals."""
         for row in np.flatnonzero(is_untimed).tolist():
-            if not any(is_total_label(texts[row]) for texts in columns[:3]):
+            if not any(is_total_or_mean_label(texts[row]) for texts in columns[:3]):
                 raise InputError(error("bad-time-cell", file=self._sample.file, line=lines[row]))
 
-    def _find_unit_factor(self, channel: ChannelKeys, row_unit: str, column: int) -> float | None:
+    def _find_unit_conversion_factor(self, channel: ChannelKeys, row_unit: str, column: int) -> float | None:
         """Return the value, in the monitor's unit, of a 1 in the file. None if the rows' unit is not the channel's.
 
         Raise if the figures are volumes, since turning those into flows takes the whole log.
@@ -262,9 +264,9 @@ class _ChunkReader:
             return None
         if stated_unit is not None and stated_unit.dimension is not dimension:
             raise InputError(error("totaliser-too-long", file=self._sample.file, name=channel.name))
-        unit_si = declared_unit_size(channel) if stated_unit is None else stated_unit.si_value
+        unit_si = channel_unit_si_factor(channel) if stated_unit is None else stated_unit.si_value
         self._matcher.note_assumed_unit(channel, unit_si)
-        return (unit_si or dimension.to_si[""]) / stored_unit_size(channel.kind)
+        return (unit_si or dimension.to_si[""]) / stored_unit_si_factor(channel.kind)
 
     def _parse_times(self, columns: _TextColumns) -> Floats:
         """Return each row's seconds since the epoch, or NaN if it has no time."""
@@ -279,7 +281,9 @@ class _ChunkReader:
         if colon < 0:
             return self._date_s(text)
         end_of_date = max(text.rfind(" ", 0, colon), text.rfind("T", 0, colon))
-        return self._date_s(text[:end_of_date]) + _time_of_day_s(text[end_of_date + 1 :], self._matcher.has_offsets)
+        return self._date_s(text[:end_of_date]) + _parse_time_of_day_s(
+            text[end_of_date + 1 :], self._matcher.has_offsets
+        )
 
     def _parse_date_s(self, text: str) -> float:
         """Parse a date into seconds since the epoch, or return NaN if the text is not a date."""
@@ -288,7 +292,7 @@ class _ChunkReader:
 
     def _find_decimal_mark(self, column: int) -> str | None:
         """Return the decimal mark that the sample shows in this column or else in all of them. None if unclear."""
-        marks = find_decimal_marks(map(strip_number_symbols, self._sample.texts(column)))
+        marks = find_unambiguous_decimal_marks(map(strip_number_symbols, self._sample.texts(column)))
         return marks.pop() if len(marks) == 1 else self._sample.decimal_mark
 
     def _parse_numbers(self, texts: Sequence[str], column: int, lines: Sequence[int]) -> Floats:
@@ -305,13 +309,13 @@ class _ChunkReader:
         values = {text: parse_cell_number(strip_number_symbols(text), decimal_mark) for text in set(texts)}
         if decimal_mark is None:
             for text in values:
-                if may_be_thousands(strip_number_symbols(text)):
+                if may_be_thousands_separator(strip_number_symbols(text)):
                     line = lines[texts.index(text)]
                     raise InputError(error("ambiguous-number", file=self._sample.file, line=line, value=text))
         return np.fromiter(map(values.__getitem__, texts), float, len(texts))
 
 
-def _oldest_first(rows: Ints, seconds: Floats) -> Ints:
+def _order_log_rows_oldest_first(rows: Ints, seconds: Floats) -> Ints:
     """Reverse the rows if the log was written with its newest reading first."""
     steps_back = (np.diff(seconds[rows]) < 0).sum()
     return rows[::-1] if steps_back > len(rows) / 2 else rows

@@ -12,10 +12,10 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS
 from remanso._internal.io.logs.logger_locations import LOCATION_ROLES
-from remanso._internal.io.tables.cells import split_header_unit
+from remanso._internal.io.tables.cells import split_header_name_and_unit
 from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_meanings, normalise_name
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text, normalise_name_for_matching
 
 _MAX_LOGGED_POINTS = 200
 """More distinct pairs of x and y than this, in most of the rows, are readings and not coordinates."""
@@ -41,7 +41,7 @@ class InstrumentColumns(NamedTuple):
 
 
 @lru_cache(1000)
-def parse_log_unit(text: str, kind: str) -> LogUnit | None:
+def parse_unit_in_log_header(text: str, kind: str) -> LogUnit | None:
     """Return the unit that a header or a title names for this kind of channel, or None if it names none."""
     dimensions = [CHANNEL_DIMENSIONS[kind]]
     if kind == "flow":
@@ -49,16 +49,16 @@ def parse_log_unit(text: str, kind: str) -> LogUnit | None:
     # A header may be nothing but a unit, which is found only after a name. A single letter is a name, though.
     header = f"x {text}" if len(text.strip()) > 1 else text.strip()
     for dimension in dimensions:
-        _, unit = split_header_unit(header, dimension)
+        _, unit = split_header_name_and_unit(header, dimension)
         if unit:
             return LogUnit(dimension, dimension.to_si[unit])
     return None
 
 
-def find_instrument_columns(finder: ColumnFinder) -> InstrumentColumns:
+def find_instrument_id_columns(finder: ColumnFinder) -> InstrumentColumns:
     """Find what tells the instruments of a long table apart: a logger's name, a node, a link, or coordinates."""
     table = finder.table
-    columns = _find_descriptive_columns(finder)
+    columns = _find_instrument_metadata_columns(finder)
     descriptive_columns = set(columns.values())
     for role in ("logger", "node", "link"):
         column = columns.get(role)
@@ -67,24 +67,24 @@ def find_instrument_columns(finder: ColumnFinder) -> InstrumentColumns:
         texts = table.texts(column)
         if not any(texts):
             continue
-        if role == "logger" and _holds_readings(table.headers[column], texts):
+        if role == "logger" and _column_holds_logger_readings(table.headers[column], texts):
             descriptive_columns.discard(column)
-        elif not _holds_row_numbers(table.headers[column], texts):
+        elif not _column_holds_row_numbers(table.headers[column], texts):
             return InstrumentColumns(column, texts, descriptive_columns)
     if "x" in columns and "y" in columns:
-        names = [f"{x}; {y}" for x, y in zip(finder.texts("x"), finder.texts("y"), strict=True)]
+        names = [f"{x}; {y}" for x, y in zip(finder.texts_for_role("x"), finder.texts_for_role("y"), strict=True)]
         return InstrumentColumns(None, names, descriptive_columns)
     return InstrumentColumns(None, None, descriptive_columns)
 
 
-def _find_descriptive_columns(finder: ColumnFinder) -> dict[str, int]:
+def _find_instrument_metadata_columns(finder: ColumnFinder) -> dict[str, int]:
     """Return, by role, the columns that are headed as an instrument's name, unit or location."""
     table = finder.table
     columns = {}
     for role in ("logger", "unit", *LOCATION_ROLES):
         column = finder.find(role)
         # "Norte" and "Este" may be the inflows of districts as well as coordinates.
-        if column is not None and not parse_log_unit(table.headers[column], "flow"):
+        if column is not None and not parse_unit_in_log_header(table.headers[column], "flow"):
             columns[role] = column
     has_coordinates = "x" in columns and "y" in columns
     if has_coordinates:
@@ -96,19 +96,19 @@ def _find_descriptive_columns(finder: ColumnFinder) -> dict[str, int]:
     return columns
 
 
-def _holds_readings(header: str, texts: list[str]) -> bool:
+def _column_holds_logger_readings(header: str, texts: list[str]) -> bool:
     """Tell whether a column that is headed as a logger holds that logger's readings: it has decimals or a unit."""
     has_decimals = any(re.fullmatch(r"\d+[.,]\d+", text) for text in texts)
-    return has_decimals or any(parse_log_unit(header, kind) for kind in CHANNEL_DIMENSIONS)
+    return has_decimals or any(parse_unit_in_log_header(header, kind) for kind in CHANNEL_DIMENSIONS)
 
 
-def _holds_row_numbers(header: str, texts: list[str]) -> bool:
+def _column_holds_row_numbers(header: str, texts: list[str]) -> bool:
     """Tell whether a column of IDs only numbers the rows."""
     is_serial = all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)
-    return is_serial and normalise_name(header) in _ROW_NUMBER_HEADERS
+    return is_serial and normalise_name_for_matching(header) in _ROW_NUMBER_HEADERS
 
 
-def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
+def find_flow_or_pressure_columns(table: DataTable, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
     """Return the columns of numbers that say they hold flows, or pressures.
 
     If none says so, return those that do not say they hold something else. That includes totalisers, for flows.
@@ -120,15 +120,15 @@ def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: li
         if column in skipped:
             continue
         text = f"{table.upper_header(column)} {header}"
-        hints = find_meanings("hint", text)
-        unit = parse_log_unit(text, kind)
+        hints = find_vocabulary_meanings_in_text("hint", text)
+        unit = parse_unit_in_log_header(text, kind)
         # "Min" marks a column of minima, except in a unit such as l/min.
-        is_per_minute = unit is not None and "min" in normalise_name(text)[-4:]
+        is_per_minute = unit is not None and "min" in normalise_name_for_matching(text)[-4:]
         if "unmeasured" in hints and not is_per_minute:
             continue
-        if unit is None and (other_kind in hints or parse_log_unit(text, other_kind)):
+        if unit is None and (other_kind in hints or parse_unit_in_log_header(text, other_kind)):
             continue
-        if not np.isfinite(table.numbers([column], CHANNEL_DIMENSIONS[kind])).any():
+        if not np.isfinite(table.parse_numeric_columns([column], CHANNEL_DIMENSIONS[kind])).any():
             continue
         has_unit_of_kind = unit is not None and unit.dimension is CHANNEL_DIMENSIONS[kind]
         has_name_of_kind = unit is None and kind in hints and "counter" not in hints
@@ -138,18 +138,24 @@ def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: li
             possible.append(column)
     if certain and kind == "pressure":
         possible_headers = [table.headers[column] for column in possible]
-        unread = [header for header in possible_headers if "counter" not in find_meanings("hint", header)]
+        unread = [
+            header for header in possible_headers if "counter" not in find_vocabulary_meanings_in_text("hint", header)
+        ]
         if unread:
             log.append(warning("log-columns-unread", unread, file=table.file_and_sheet))
     return certain or possible
 
 
-def find_quality_column(table: DataTable) -> int | None:
+def find_scada_quality_column(table: DataTable) -> int | None:
     """Return the column in which a SCADA system marks bad rows, or None unless there is exactly one."""
-    columns = [column for column, header in enumerate(table.headers) if "quality" in find_meanings("hint", header)]
+    columns = [
+        column
+        for column, header in enumerate(table.headers)
+        if "quality" in find_vocabulary_meanings_in_text("hint", header)
+    ]
     return columns[0] if len(columns) == 1 else None
 
 
-def is_bad_quality(flag: str) -> bool:
+def is_bad_scada_quality_flag(flag: str) -> bool:
     """Tell whether a SCADA system's quality flag says that its row is bad."""
-    return "bad" in find_meanings("state", flag)
+    return "bad" in find_vocabulary_meanings_in_text("state", flag)

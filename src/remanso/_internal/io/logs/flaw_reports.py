@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.common.arrays import Mask, find_true_runs
+from remanso._internal.common.arrays import Mask, find_consecutive_true_ranges
 from remanso._internal.common.findings import Finding, note, repair, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.io.logs.channel import LogChannel, LogFlaw
@@ -25,7 +25,7 @@ _FINDING_MAKERS = {
 }
 
 
-def in_file_unit(channel: LogChannel, value_si: float) -> float | None:
+def reading_in_file_unit(channel: LogChannel, value_si: float) -> float | None:
     """Convert a value from SI to the unit of the channel's file. Return None for a missing value."""
     if not np.isfinite(value_si):
         return None
@@ -33,7 +33,7 @@ def in_file_unit(channel: LogChannel, value_si: float) -> float | None:
     return float(value_si) / (channel.unit or default_unit)
 
 
-def describe_flaw(channel: LogChannel, kind: str, first: int, last: int, used_si: float = np.nan) -> LogFlaw:
+def describe_log_flaw(channel: LogChannel, kind: str, first: int, last: int, used_si: float = np.nan) -> LogFlaw:
     """Describe a flaw that runs from one reading to another, both included, and the value used instead, if any."""
     return LogFlaw(
         kind=kind,
@@ -43,17 +43,20 @@ def describe_flaw(channel: LogChannel, kind: str, first: int, last: int, used_si
         start=channel.format_time(first),
         end=channel.format_time(last),
         readings=last - first + 1,
-        value=in_file_unit(channel, channel.values[first]),
-        used=in_file_unit(channel, used_si),
+        value=reading_in_file_unit(channel, channel.values[first]),
+        used=reading_in_file_unit(channel, used_si),
     )
 
 
-def describe_flawed_runs(channel: LogChannel, kind: str, is_flawed: Mask) -> list[LogFlaw]:
+def describe_runs_of_flawed_readings(channel: LogChannel, kind: str, is_flawed: Mask) -> list[LogFlaw]:
     """Describe each unbroken run of the marked readings as one flaw."""
-    return [describe_flaw(channel, kind, first, last) for first, last in find_true_runs(is_flawed).tolist()]
+    return [
+        describe_log_flaw(channel, kind, first, last)
+        for first, last in find_consecutive_true_ranges(is_flawed).tolist()
+    ]
 
 
-def report_flaws(flaws: Sequence[LogFlaw]) -> list[Finding]:
+def log_flaws_to_findings(flaws: Sequence[LogFlaw]) -> list[Finding]:
     """Return a finding for each of the first few flaws of each kind in each file, and a count of the rest."""
     findings = []
     counts = Counter[tuple[str, str]]()

@@ -11,11 +11,11 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.io.logs.channel import LogChannel
-from remanso._internal.io.logs.cleaning import clean_channels
-from remanso._internal.io.logs.flaw_reports import report_flaws
+from remanso._internal.io.logs.cleaning import clean_flow_and_pressure_logs
+from remanso._internal.io.logs.flaw_reports import log_flaws_to_findings
 from remanso._internal.io.logs.table_layouts import read_log_channels
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _PRESSURE_POINTS = ("critical", "outlet", "inlet")
 """A channel whose name fits several of these is taken as the first."""
@@ -47,12 +47,12 @@ def read_prv_log(path: Path) -> PrvLog:
     # The file has been read twice, so some findings have come twice.
     log = [finding for index, finding in enumerate(log) if finding not in log[:index]]
 
-    raw_channels = _assign_roles(flows, pressures, file, log)
-    cleaned, flaws = clean_channels(list(raw_channels.values()))
+    raw_channels = _identify_prv_log_channels(flows, pressures, file, log)
+    cleaned, flaws = clean_flow_and_pressure_logs(list(raw_channels.values()))
     channels = dict(zip(raw_channels, cleaned, strict=True))
     # Cleaned by itself, a logger keeps its losses of pressure only if they come at the same hours every day. Then it
     # is right, although the other loggers do not share them.
-    (critical_alone,), _ = clean_channels([raw_channels["critical"]])
+    (critical_alone,), _ = clean_flow_and_pressure_logs([raw_channels["critical"]])
     is_dry = critical_alone.values < _DRY_M
     if is_dry.any():
         critical = channels["critical"]
@@ -64,7 +64,7 @@ def read_prv_log(path: Path) -> PrvLog:
         log.append(assumption(f"{kind}-unit-assumed", file=file))
 
     time_s = channels["flow"].time_s
-    values = {role: _values_at(channel, time_s) for role, channel in channels.items()}
+    values = {role: _interpolate_channel_at_times(channel, time_s) for role, channel in channels.items()}
     is_complete = np.isfinite(values["flow"]) & np.isfinite(values["outlet"]) & np.isfinite(values["critical"])
     return PrvLog(
         file=file,
@@ -73,21 +73,21 @@ def read_prv_log(path: Path) -> PrvLog:
         outlet_m=values["outlet"][is_complete],
         critical_m=values["critical"][is_complete],
         inlet_m=values["inlet"][is_complete] if "inlet" in values else None,
-        log=log + report_flaws(flaws),
+        log=log + log_flaws_to_findings(flaws),
     )
 
 
-def _assign_roles(
+def _identify_prv_log_channels(
     flows: list[LogChannel], pressures: list[LogChannel], file: str, log: list[Finding]
 ) -> dict[str, LogChannel]:
     """Return the channel of each pressure point and of the flow. Raise unless each has one; the inlet may have none."""
     candidates = {}
     for point in _PRESSURE_POINTS:
-        candidates[point] = [channel for channel in pressures if _pressure_point(channel) == point]
+        candidates[point] = [channel for channel in pressures if _prv_pressure_point_of_channel(channel) == point]
     candidates["flow"] = flows
     if len(flows) != 1:
         # A column that does not say what it measures has been read both as a flow and as a pressure.
-        candidates["flow"] = [channel for channel in flows if not _pressure_point(channel)]
+        candidates["flow"] = [channel for channel in flows if not _prv_pressure_point_of_channel(channel)]
     channel_by_role = {}
     for role, channels in candidates.items():
         if len(channels) == 1:
@@ -100,15 +100,15 @@ def _assign_roles(
     return channel_by_role
 
 
-def _pressure_point(channel: LogChannel) -> str | None:
+def _prv_pressure_point_of_channel(channel: LogChannel) -> str | None:
     """Return the point (inlet, outlet or critical) that a channel's or its sheet's name mentions, or None."""
     sheet = channel.aliases[1]
     # In brackets, "in" is taken for a unit and not for the inlet.
-    hints = find_meanings("hint", f"{channel.name} {sheet}".replace("(in)", ""))
+    hints = find_vocabulary_meanings_in_text("hint", f"{channel.name} {sheet}".replace("(in)", ""))
     return next((point for point in _PRESSURE_POINTS if point in hints), None)
 
 
-def _values_at(channel: LogChannel, time_s: Floats) -> Floats:
+def _interpolate_channel_at_times(channel: LogChannel, time_s: Floats) -> Floats:
     """Interpolate a channel's readings at these times, with NaN outside its own."""
     if np.array_equal(channel.time_s, time_s):
         return channel.values

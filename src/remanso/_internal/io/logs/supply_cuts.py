@@ -15,7 +15,7 @@ _NO_FLOW_SHARE = 0.02
 """A meter passes no water if it reads no more than this share of its high flows."""
 
 
-def find_supply_cuts(channel: LogChannel, witnesses: Sequence[LogChannel]) -> Mask:
+def find_readings_during_supply_cuts(channel: LogChannel, witnesses: Sequence[LogChannel]) -> Mask:
     """Mark a channel's readings at which the supply was cut, judging by the instruments then being read.
 
     A low-lying logger may keep some water during a cut, so where a meter stands still most loggers are enough.

@@ -20,23 +20,23 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fo
 from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS, InstrumentLocation, LogChannel, TimeBase
 from remanso._internal.io.logs.column_roles import (
     LogUnit,
-    find_columns_of_kind,
-    find_instrument_columns,
-    find_quality_column,
-    is_bad_quality,
-    parse_log_unit,
+    find_flow_or_pressure_columns,
+    find_instrument_id_columns,
+    find_scada_quality_column,
+    is_bad_scada_quality_flag,
+    parse_unit_in_log_header,
 )
-from remanso._internal.io.logs.epanet_calibration_file import read_calibration_file
-from remanso._internal.io.logs.logger_locations import read_row_locations
-from remanso._internal.io.logs.timestamps import parse_time_cell_s, read_timestamps
-from remanso._internal.io.logs.totaliser import is_running_total, only_rises, volumes_to_flow
+from remanso._internal.io.logs.epanet_calibration_file import read_epanet_calibration_file
+from remanso._internal.io.logs.logger_locations import read_logger_location_per_row
+from remanso._internal.io.logs.timestamps import parse_time_cell_s, read_log_timestamps
+from remanso._internal.io.logs.totaliser import channel_rises_like_totaliser, is_running_total, volume_channel_to_flow
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.cells import cell_to_text
 from remanso._internal.io.tables.column_matching import ColumnFinder, find_column_for_role
-from remanso._internal.io.tables.dates import parse_date_alternatives
-from remanso._internal.io.tables.sheet_selection import read_selected_tables
+from remanso._internal.io.tables.dates import parse_dates_day_or_month_first
+from remanso._internal.io.tables.sheet_selection import read_selected_sheets_and_rows
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _MIN_HOUR_COLUMNS = 12
 """A table with this many headers that are times of day has a row for each day."""
@@ -53,12 +53,12 @@ def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[
         unit: The SI value of the unit of the figures for which the file gives none, if the user gave one.
         log: The findings, to which the assumptions and warnings are added.
     """
-    channels = read_calibration_file(entry.file, kind, unit)
+    channels = read_epanet_calibration_file(entry.file, kind, unit)
     if channels is None:
         channels = []
-        for table in read_selected_tables(entry, lambda headers: is_log_header(headers, entry)):
+        for table in read_selected_sheets_and_rows(entry, lambda headers: is_log_header(headers, entry)):
             if len(table):
-                channels += _read_table_channels(table, entry, kind, unit, log)
+                channels += _read_channels_from_log_table(table, entry, kind, unit, log)
     if not channels:
         raise InputError(error(f"no-{kind}-log", file=str(entry.file)))
     return channels
@@ -67,42 +67,46 @@ def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[
 def is_log_header(headers: Sequence[str], entry: DataFile) -> bool:
     """Tell whether a row is a log's header: it heads a column of times, and at least one other."""
     has_time_role = any(find_column_for_role(role, headers, entry.columns) is not None for role in ("date", "hour"))
-    has_times = has_time_role or any("time" in find_meanings("hint", header) for header in headers[:2])
+    has_times = has_time_role or any(
+        "time" in find_vocabulary_meanings_in_text("hint", header) for header in headers[:2]
+    )
     if not has_times or sum(map(bool, headers)) < 2:
         return False
     # A title may say "Date:" too, but then a date follows.
     date_like = [header for header in headers if re.search(r"\d[-/. ]\w+[-/. ]\d", header)]
-    return not any(parse_date_alternatives(date_like)[0])
+    return not any(parse_dates_day_or_month_first(date_like)[0])
 
 
-def channel_label(instrument: str, header: str, column_count: int) -> str:
+def make_log_channel_label(instrument: str, header: str, column_count: int) -> str:
     """Name a channel after its instrument, its column's header, or both if the instrument has several columns."""
     if instrument and column_count <= 1:
         return instrument
     return " ".join(filter(None, (instrument, header)))
 
 
-def _read_table_channels(
+def _read_channels_from_log_table(
     table: DataTable, entry: DataFile, kind: str, unit: float | None, log: list[Finding]
 ) -> Iterator[LogChannel]:
     """Yield a channel for each instrument and measured column of a log's table, and warn of empty columns."""
-    layout = LogLayout(table, entry, log)
-    columns = [layout.finder.require("value")] if "value" in entry.columns else layout.find_measured_columns(kind)
+    layout = LogTableLayout(table, entry, log)
+    columns = (
+        [layout.finder.require("value")] if "value" in entry.columns else layout.find_flow_or_pressure_columns(kind)
+    )
     empty_headers = []
     for column, header in enumerate(layout.table.headers):
-        if parse_log_unit(header, kind) and not any(layout.table.texts(column)):
+        if parse_unit_in_log_header(header, kind) and not any(layout.table.texts(column)):
             empty_headers.append(header)
     if empty_headers:
         log.append(warning("log-column-empty", empty_headers, file=layout.table.file_and_sheet))
     for column in columns:
         for instrument in layout.rows_by_instrument:
-            label = channel_label(instrument, layout.header(column), len(columns))
+            label = make_log_channel_label(instrument, layout.header(column), len(columns))
             channel = layout.read_channel(label, instrument, column, kind, unit)
             if channel is not None:
                 yield channel
 
 
-class LogLayout:
+class LogTableLayout:
     """A log table's layout gives each row's time and, if instruments share a column, each row's instrument.
 
     Attributes:
@@ -120,43 +124,43 @@ class LogLayout:
 
     def __init__(self, table: DataTable, entry: DataFile, log: list[Finding], day_first: bool | None = None) -> None:
         """Read the table's times and instruments. `day_first` settles dates that could be read either way."""
-        table = _unpivot_hours(table)
+        table = _unpivot_hourly_columns(table)
         self.table = table
         self.finder = ColumnFinder(table, entry.columns)
         self.log = log
         self._entry = entry
-        times = read_timestamps(self.finder, log, day_first)
+        times = read_log_timestamps(self.finder, log, day_first)
         if times is None:
             raise table.fault("log-untimed")
         self.times = times
-        instruments = find_instrument_columns(self.finder)
+        instruments = find_instrument_id_columns(self.finder)
         self.name_column = instruments.name_column
         self.descriptive_columns = times.columns | instruments.descriptive_columns
-        self.row_units = self.finder.texts("unit")
-        self.quality_column = find_quality_column(table)
-        self.is_flagged = np.array(list(map(is_bad_quality, table.texts(self.quality_column))), dtype=bool)
+        self.row_units = self.finder.texts_for_role("unit")
+        self.quality_column = find_scada_quality_column(table)
+        self.is_flagged = np.array(list(map(is_bad_scada_quality_flag, table.texts(self.quality_column))), dtype=bool)
         if self.is_flagged.any():
             log.append(warning("log-flagged", file=table.file_and_sheet, count=int(self.is_flagged.sum())))
         self.rows_by_instrument = defaultdict[str, list[int]](list)
         for row, instrument in enumerate(instruments.names or [""] * len(table)):
             self.rows_by_instrument[instrument].append(row)
-        self._row_locations = read_row_locations(self.finder) if instruments.names else None
+        self._row_locations = read_logger_location_per_row(self.finder) if instruments.names else None
         self._parsed_columns = dict[tuple[int, str], tuple[Floats, Floats]]()
 
     def header(self, column: int) -> str:
         """Return a column's whole header, both rows of it if it has two."""
         return " ".join(filter(None, (self.table.upper_header(column), self.table.headers[column])))
 
-    def find_measured_columns(self, kind: str) -> list[int]:
+    def find_flow_or_pressure_columns(self, kind: str) -> list[int]:
         """Return the columns that hold readings of flow, or of pressure."""
-        return find_columns_of_kind(self.table, kind, self.descriptive_columns, self.log)
+        return find_flow_or_pressure_columns(self.table, kind, self.descriptive_columns, self.log)
 
     def find_unit(self, row_unit: str, column: int, kind: str) -> LogUnit | None:
         """Return the unit that a row names, or else its column's header or the table's title. None if none does."""
         return (
-            parse_log_unit(f"({row_unit})", kind)
-            or parse_log_unit(self.header(column), kind)
-            or parse_log_unit(self.table.title, kind)
+            parse_unit_in_log_header(f"({row_unit})", kind)
+            or parse_unit_in_log_header(self.header(column), kind)
+            or parse_unit_in_log_header(self.table.title, kind)
         )
 
     def read_channel(
@@ -172,8 +176,10 @@ class LogLayout:
             unit: The SI value of the unit of the figures for which the file gives none, if the user gave one.
         """
         table = self.table
-        with_unit_si, bare_figures = self._parse_column(column, kind)
-        fitting_units = {text for text in set(self.row_units) if not text or parse_log_unit(f"({text})", kind)}
+        with_unit_si, bare_figures = self._parse_readings_in_column(column, kind)
+        fitting_units = {
+            text for text in set(self.row_units) if not text or parse_unit_in_log_header(f"({text})", kind)
+        }
         rows = np.array(
             [row for row in self.rows_by_instrument[instrument] if self.row_units[row] in fitting_units], dtype=int
         )
@@ -181,12 +187,12 @@ class LogLayout:
         if not (np.isfinite(with_unit_si[rows]) | np.isfinite(bare_figures[rows])).any():
             return None
         stated_unit = self.find_unit(self.row_units[rows[0]], column, kind)
-        time_s, order = _order_by_time(self.times.seconds[rows], self.times.time_base)
+        time_s, order = _sort_times_with_indices(self.times.seconds[rows], self.times.time_base)
         rows = rows[order]
 
         cell_has_unit = np.isfinite(with_unit_si[rows])
-        unit_si = self._choose_unit_si(stated_unit, unit, bool(cell_has_unit.any()), column)
-        units_si = self._row_units_si(rows, fitting_units, unit_si or CHANNEL_DIMENSIONS[kind].to_si[""], kind)
+        unit_si = self._choose_channel_si_factor(stated_unit, unit, bool(cell_has_unit.any()), column)
+        units_si = self._si_factor_per_row(rows, fitting_units, unit_si or CHANNEL_DIMENSIONS[kind].to_si[""], kind)
         values = np.where(cell_has_unit, with_unit_si[rows], bare_figures[rows] * units_si)
         values[self.is_flagged[rows]] = np.nan
         channel = LogChannel(
@@ -206,12 +212,12 @@ class LogLayout:
 
         has_volume_unit = stated_unit is not None and stated_unit.dimension is units.VOLUME
         if has_volume_unit or (not unit_si and is_running_total(values)):
-            return volumes_to_flow(channel, has_volume_unit, self.log)
-        if channel.step_s < SECONDS_PER_DAY and only_rises(channel):
+            return volume_channel_to_flow(channel, has_volume_unit, self.log)
+        if channel.median_interval_s < SECONDS_PER_DAY and channel_rises_like_totaliser(channel):
             self.log.append(warning("flow-only-rises", file=table.file_and_sheet, name=label))
         return channel
 
-    def _parse_column(self, column: int, kind: str) -> tuple[Floats, Floats]:
+    def _parse_readings_in_column(self, column: int, kind: str) -> tuple[Floats, Floats]:
         """Return a column's figures that have a unit in their cell, in SI, and those that have none, as written.
 
         Each array has NaN for the other's figures. Raise if a row has a figure but no time.
@@ -219,12 +225,12 @@ class LogLayout:
         if (column, kind) in self._parsed_columns:
             return self._parsed_columns[column, kind]
         table = self.table
-        with_unit_si = table.numbers([column], CHANNEL_DIMENSIONS[kind], unit=np.nan)[:, 0]
-        bare_figures = table.numbers([column])[:, 0]
+        with_unit_si = table.parse_numeric_columns([column], CHANNEL_DIMENSIONS[kind], unit=np.nan)[:, 0]
+        bare_figures = table.parse_numeric_columns([column])[:, 0]
         is_untimed = np.isnan(self.times.seconds) & (np.isfinite(with_unit_si) | np.isfinite(bare_figures))
         if is_untimed.any():
             raise table.fault("bad-time-cell", int(is_untimed.argmax()))
-        garbled_rows = table.find_garbled_rows(column, np.fmax(with_unit_si, bare_figures))
+        garbled_rows = table.find_rows_with_unparsed_numbers(column, np.fmax(with_unit_si, bare_figures))
         if garbled_rows:
             line, cells = table.records[garbled_rows[0]]
             self.log.append(
@@ -240,7 +246,7 @@ class LogLayout:
         self._parsed_columns[column, kind] = with_unit_si, bare_figures
         return with_unit_si, bare_figures
 
-    def _choose_unit_si(
+    def _choose_channel_si_factor(
         self, stated_unit: LogUnit | None, user_unit_si: float | None, cells_have_units: bool, column: int
     ) -> float | None:
         """Return the SI value of a channel's unit, or None if nothing gives it and a default may be assumed."""
@@ -256,17 +262,17 @@ class LogLayout:
             raise self.table.fault("log-unit-unknown", name=header, unit=unsupported[0])
         return None
 
-    def _row_units_si(self, rows: Ints, unit_texts: set[str], default_si: float, kind: str) -> Floats:
+    def _si_factor_per_row(self, rows: Ints, unit_texts: set[str], default_si: float, kind: str) -> Floats:
         """Return the SI value of each row's unit: one of these texts in the column of units, or else the default."""
         units_si = np.full(len(rows), default_si)
         for text in unit_texts - {""}:
-            unit = parse_log_unit(f"({text})", kind)
+            unit = parse_unit_in_log_header(f"({text})", kind)
             if unit is not None:
                 units_si[np.array(self.row_units, dtype=object)[rows] == text] = unit.si_value
         return units_si
 
 
-def _unpivot_hours(table: DataTable) -> DataTable:
+def _unpivot_hourly_columns(table: DataTable) -> DataTable:
     """Give each reading a row of its own, if the table has a column for each hour."""
     hour_columns = [column for column, header in enumerate(table.headers) if np.isfinite(parse_time_cell_s(header))]
     if len(hour_columns) < _MIN_HOUR_COLUMNS:
@@ -279,7 +285,7 @@ def _unpivot_hours(table: DataTable) -> DataTable:
     return replace(table, headers=(*table.headers[:first_hour], "hour", "value"), records=records, upper_headers=())
 
 
-def _order_by_time(seconds: Floats, clock: TimeBase) -> tuple[Floats, Ints]:
+def _sort_times_with_indices(seconds: Floats, clock: TimeBase) -> tuple[Floats, Ints]:
     """Return the times in order, and the indices that put them so.
 
     Hours with no date start a new day when they go back. An hour that repeats as clocks change keeps its order.

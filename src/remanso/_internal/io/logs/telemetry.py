@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.logs.channel_selection import ChannelMatcher, ChannelReadings, ChannelRequest
-from remanso._internal.io.logs.chunked_reader import read_in_chunks
+from remanso._internal.io.logs.channel_selection import ChannelReadings, ChannelRequest, LogColumnMatcher
+from remanso._internal.io.logs.chunked_reader import read_large_log_in_chunks
 from remanso._internal.io.logs.table_layouts import is_log_header
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.table_detection import find_tables
+from remanso._internal.io.tables.table_detection import find_data_tables_in_sheets
 
 
-def read_telemetry(path: Path, request: ChannelRequest, log: list[Finding]) -> Iterator[ChannelReadings]:
+def read_telemetry_log_file(path: Path, request: ChannelRequest, log: list[Finding]) -> Iterator[ChannelReadings]:
     """Yield a log's readings of the requested channels, and raise if it has none. A channel may come in many parts."""
-    parts: Iterable[ChannelReadings] | None = read_in_chunks(path, request, log)
+    parts: Iterable[ChannelReadings] | None = read_large_log_in_chunks(path, request, log)
     if parts is None:
-        parts = _read_whole_file(path, request, log)
+        parts = _read_telemetry_file_at_once(path, request, log)
     has_readings = False
     for part in parts:
         if (np.isfinite(part.values) | part.is_flagged).any():
@@ -39,20 +39,22 @@ def read_telemetry(path: Path, request: ChannelRequest, log: list[Finding]) -> I
     raise InputError(error("no-channel-found", unmatched, file=str(path), known=channel_names))
 
 
-def _read_whole_file(path: Path, request: ChannelRequest, log: list[Finding]) -> list[ChannelReadings]:
+def _read_telemetry_file_at_once(path: Path, request: ChannelRequest, log: list[Finding]) -> list[ChannelReadings]:
     """Read the requested channels from a log file that is loaded whole, as any other table is."""
     entry = DataFile(file=path)
-    alternatives = (_drop_unfinished_rows(all_sheets, path, log) for all_sheets in sheets.read_sheet_alternatives(path))
+    alternatives = (
+        _drop_truncated_last_row(all_sheets, path, log) for all_sheets in sheets.read_candidate_sheet_parsings(path)
+    )
     parts: list[ChannelReadings] = []
-    for table in find_tables(alternatives, str(path), lambda headers: is_log_header(headers, entry)):
+    for table in find_data_tables_in_sheets(alternatives, str(path), lambda headers: is_log_header(headers, entry)):
         if len(table):
-            matcher = ChannelMatcher(table, path, request, log)
+            matcher = LogColumnMatcher(table, path, request, log)
             parts += matcher.read_channels()
             matcher.note_unmatched_columns()
     return parts
 
 
-def _drop_unfinished_rows(all_sheets: list[sheets.Sheet], path: Path, log: list[Finding]) -> list[sheets.Sheet]:
+def _drop_truncated_last_row(all_sheets: list[sheets.Sheet], path: Path, log: list[Finding]) -> list[sheets.Sheet]:
     """Drop, with a warning, a last row that is cut off, since a logger may still be writing it."""
     finished = []
     for sheet in all_sheets:

@@ -12,11 +12,11 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import NUMBER, SECONDS_PER_DAY, SECONDS_PER_HOUR, Dimension
 from remanso._internal.io.logs.channel import EPOCH, TimeBase
-from remanso._internal.io.tables.cells import Cell, cell_to_text, header_unit_si, split_header_unit
+from remanso._internal.io.tables.cells import Cell, cell_to_text, header_unit_si_factor, split_header_name_and_unit
 from remanso._internal.io.tables.column_matching import ColumnFinder
-from remanso._internal.io.tables.dates import parse_date_alternatives, parse_datetime, parse_time_of_day
+from remanso._internal.io.tables.dates import parse_dates_day_or_month_first, parse_datetime, parse_time_of_day
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_meanings, split_words
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text, split_into_normalised_words
 
 _DURATION = Dimension({"": 3600.0, "h": 3600.0, "min": 60.0, "minutos": 60.0, "s": 1.0, "seg": 1.0, "sec": 1.0}, "")
 _HOURS_MINUTES_SECONDS = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]\d))?")
@@ -41,7 +41,7 @@ class Timestamps:
     """Whether the dates put the day before the month. None if they do not show it."""
 
 
-def read_timestamps(finder: ColumnFinder, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
+def read_log_timestamps(finder: ColumnFinder, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
     """Find a log's columns of dates and hours, and return each row's time. Return None if it has neither.
 
     Args:
@@ -50,7 +50,7 @@ def read_timestamps(finder: ColumnFinder, log: list[Finding], day_first: bool | 
         day_first: The order to use for dates that could be read either way, if it is known from earlier logs.
     """
     table = finder.table
-    date_column, hour_column = _find_time_columns(finder)
+    date_column, hour_column = _find_date_and_hour_columns(finder)
     if date_column is not None:
         columns = {date_column}
         time_of_day_s = None
@@ -67,9 +67,9 @@ def read_timestamps(finder: ColumnFinder, log: list[Finding], day_first: bool | 
     if day_column is not None:
         day_numbers = finder.quantities_si("day", NUMBER)
         if np.isfinite(day_numbers).any():
-            days_since_first = _fill_down(day_numbers) - np.nanmin(day_numbers)
+            days_since_first = _forward_fill_nan(day_numbers) - np.nanmin(day_numbers)
             return Timestamps(TimeBase.DAILY, days_since_first * SECONDS_PER_DAY + seconds, {hour_column, day_column})
-    header_words = split_words(table.headers[hour_column])
+    header_words = split_into_normalised_words(table.headers[hour_column])
     is_elapsed = np.nanmax(seconds) > SECONDS_PER_DAY or not _ELAPSED_WORDS.isdisjoint(header_words)
     return Timestamps(TimeBase.ELAPSED if is_elapsed else TimeBase.DAILY, seconds, {hour_column})
 
@@ -92,7 +92,7 @@ def parse_time_cell_s(cell: Cell) -> float:
     return np.nan if time_of_day is None else time_of_day.total_seconds()
 
 
-def _find_time_columns(finder: ColumnFinder) -> tuple[int | None, int | None]:
+def _find_date_and_hour_columns(finder: ColumnFinder) -> tuple[int | None, int | None]:
     """Return the column of dates and the column of hours, each None if there is none.
 
     The columns that are headed as such are tried first, then the first two and any whose header speaks of time.
@@ -101,42 +101,44 @@ def _find_time_columns(finder: ColumnFinder) -> tuple[int | None, int | None]:
     headed_as_dates = finder.find_all("date")
     headed_as_hours = finder.find_all("hour")
     likely = [
-        column for column, header in enumerate(table.headers) if column < 2 or "time" in find_meanings("hint", header)
+        column
+        for column, header in enumerate(table.headers)
+        if column < 2 or "time" in find_vocabulary_meanings_in_text("hint", header)
     ]
     candidates = dict.fromkeys(headed_as_dates + headed_as_hours + likely)
     date_column = None
     for column in candidates:
-        if _holds_dates(table, column, is_headed_so=column in headed_as_dates):
+        if _column_holds_dates(table, column, is_headed_so=column in headed_as_dates):
             date_column = column
             break
-    if date_column is not None and _has_times_of_day(table, date_column):
+    if date_column is not None and _date_column_has_times_of_day(table, date_column):
         # Beside dates that have their hours, figures under "T" or "H" are a tank's level or a head.
         headed_as_hours = []
     for column in candidates:
-        if column != date_column and _holds_hours(table, column, is_headed_so=column in headed_as_hours):
+        if column != date_column and _column_holds_hours(table, column, is_headed_so=column in headed_as_hours):
             return date_column, column
     return date_column, None
 
 
-def _sample_cells(table: DataTable, column: int) -> list[Cell]:
+def _sample_nonblank_cells(table: DataTable, column: int) -> list[Cell]:
     """Return a few cells that are not blank, from all over a column."""
     cells = [cell for cell in table.cells(column) if cell != ""]
     return cells[:: len(cells) // _SAMPLE_CELLS + 1]
 
 
-def _holds_dates(table: DataTable, column: int, is_headed_so: bool) -> bool:
+def _column_holds_dates(table: DataTable, column: int, is_headed_so: bool) -> bool:
     """Tell whether most of a column's cells are dates. Plain numbers count only where the header bears that out."""
-    cells = _sample_cells(table, column)
-    accepts_numbers = is_headed_so or _are_excel_days(cells, table.headers[column])
+    cells = _sample_nonblank_cells(table, column)
+    accepts_numbers = is_headed_so or _are_excel_serial_dates(cells, table.headers[column])
     date_count = 0
-    for cell, date in zip(cells, parse_date_alternatives(cells)[0], strict=True):
+    for cell, date in zip(cells, parse_dates_day_or_month_first(cells)[0], strict=True):
         is_number = isinstance(cell, float) or str(cell).replace(".", "", 1).isdecimal()
         if date and date.year > _EXCEL_TIMES_END_YEAR and (accepts_numbers or not is_number):
             date_count += 1
     return date_count > len(cells) / 2
 
 
-def _are_excel_days(cells: list[Cell], header: str) -> bool:
+def _are_excel_serial_dates(cells: list[Cell], header: str) -> bool:
     """Tell whether cells under a header such as "Time" are Excel's days since 1900, with their fractions.
 
     Elapsed time would not begin at 30,000.
@@ -145,22 +147,22 @@ def _are_excel_days(cells: list[Cell], header: str) -> bool:
     are_in_range = all(re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text) for text in texts)
     if not are_in_range or all(map(str.isdecimal, texts)):
         return False
-    _, duration_unit = split_header_unit(header, _DURATION)
-    return "time" in find_meanings("hint", header) and not duration_unit
+    _, duration_unit = split_header_name_and_unit(header, _DURATION)
+    return "time" in find_vocabulary_meanings_in_text("hint", header) and not duration_unit
 
 
-def _has_times_of_day(table: DataTable, date_column: int) -> bool:
-    dates = parse_date_alternatives(_sample_cells(table, date_column))[0]
+def _date_column_has_times_of_day(table: DataTable, date_column: int) -> bool:
+    dates = parse_dates_day_or_month_first(_sample_nonblank_cells(table, date_column))[0]
     return any(date and (date.hour or date.minute) for date in dates)
 
 
-def _holds_hours(table: DataTable, column: int, is_headed_so: bool) -> bool:
+def _column_holds_hours(table: DataTable, column: int, is_headed_so: bool) -> bool:
     """Tell whether most of a column's cells are times or, under a header for hours, plain numbers."""
-    cells = _sample_cells(table, column)
+    cells = _sample_nonblank_cells(table, column)
     time_count = np.isfinite(list(map(parse_time_cell_s, cells))).sum()
     if time_count > len(cells) / 2:
         return True
-    return is_headed_so and bool(np.isfinite(table.numbers([column])).sum() > len(table) / 2)
+    return is_headed_so and bool(np.isfinite(table.parse_numeric_columns([column])).sum() > len(table) / 2)
 
 
 def _parse_hour_column(table: DataTable, column: int, has_dates: bool) -> Floats:
@@ -171,14 +173,14 @@ def _parse_hour_column(table: DataTable, column: int, has_dates: bool) -> Floats
     cells = table.cells(column)
     seconds_by_cell = {cell: parse_time_cell_s(cell) for cell in set(cells)}
     seconds_from_times = np.array([seconds_by_cell[cell] for cell in cells])
-    figures = table.numbers([column])[:, 0]
+    figures = table.parse_numeric_columns([column])[:, 0]
     largest = np.nanmax(figures, initial=0)
     if has_dates and largest <= 1:
         seconds_from_figures = figures * SECONDS_PER_DAY
     else:
         if has_dates and largest > 24:
             figures = figures // 100 + figures % 100 / 60
-        seconds_from_figures = figures * header_unit_si(table.headers[column], _DURATION)
+        seconds_from_figures = figures * header_unit_si_factor(table.headers[column], _DURATION)
     return np.where(np.isnan(seconds_from_times), seconds_from_figures.round(), seconds_from_times)
 
 
@@ -192,19 +194,19 @@ def _parse_date_column(
     """
     header = table.headers[column]
     cells = table.cells(column)
-    date_alternatives = parse_date_alternatives(cells)
-    alternatives_s = [_to_seconds(dates, cells, time_of_day_s) for dates in date_alternatives]
+    date_alternatives = parse_dates_day_or_month_first(cells)
+    alternatives_s = [_dates_to_epoch_seconds(dates, cells, time_of_day_s) for dates in date_alternatives]
     is_ambiguous = len(alternatives_s) > 1
     if is_ambiguous and time_of_day_s is None:
         monthly = [seconds for seconds in alternatives_s if _are_first_days_of_months(seconds)]
         if monthly:
-            if "1" not in find_meanings("period", header):
+            if "1" not in find_vocabulary_meanings_in_text("period", header):
                 raise table.fault("days-or-months", name=header)
             return monthly[0], None
-    if _says_utc(header, cells[0]):
+    if _are_timestamps_labelled_utc(header, cells[0]):
         log.append(warning("times-in-utc", file=table.file_and_sheet))
 
-    durations_s = [_duration_s(seconds) for seconds in alternatives_s]
+    durations_s = [_span_of_timestamps_s(seconds) for seconds in alternatives_s]
     if is_ambiguous and min(durations_s) > 0.5 * max(durations_s) - SECONDS_PER_HOUR:
         day_first_s, month_first_s = alternatives_s
         if day_first is None:
@@ -214,28 +216,28 @@ def _parse_date_column(
             return month_first_s, None
         return day_first_s, None
     shortest = int(np.argmin(durations_s))
-    return alternatives_s[shortest], _is_day_first(cells, date_alternatives[shortest])
+    return alternatives_s[shortest], _were_dates_parsed_day_first(cells, date_alternatives[shortest])
 
 
-def _to_seconds(dates: list[datetime | None], cells: list[Cell], time_of_day_s: Floats | None) -> Floats:
+def _dates_to_epoch_seconds(dates: list[datetime | None], cells: list[Cell], time_of_day_s: Floats | None) -> Floats:
     """Convert dates to seconds since the epoch. Times from a column of hours replace any that the dates have."""
     seconds = np.array([(date - EPOCH).total_seconds() if date else np.nan for date in dates])
     if time_of_day_s is None:
         return seconds
     # A date is often written only on its day's first row.
     is_blank = np.array([cell == "" for cell in cells])
-    seconds = np.where(is_blank, _fill_down(seconds), seconds)
+    seconds = np.where(is_blank, _forward_fill_nan(seconds), seconds)
     midnight_s = seconds // SECONDS_PER_DAY * SECONDS_PER_DAY
     return np.asarray(midnight_s + time_of_day_s)
 
 
-def _fill_down(values: Floats) -> Floats:
+def _forward_fill_nan(values: Floats) -> Floats:
     """Replace each NaN with the last known value above it."""
     known_rows = np.where(np.isfinite(values), np.arange(len(values)), 0)
     return values[np.maximum.accumulate(known_rows)]
 
 
-def _duration_s(seconds: Floats) -> float:
+def _span_of_timestamps_s(seconds: Floats) -> float:
     known = seconds[np.isfinite(seconds)]
     return float(np.ptp(known)) if len(known) else 0.0
 
@@ -245,14 +247,14 @@ def _are_first_days_of_months(seconds: Floats) -> bool:
     return len(dates) > 1 and bool((dates == dates.astype("datetime64[M]")).all())
 
 
-def _says_utc(header: str, first_cell: Cell) -> bool:
+def _are_timestamps_labelled_utc(header: str, first_cell: Cell) -> bool:
     """Tell whether the first time ends in Z or +00:00, or the header says UTC or GMT with no offset after it."""
     cell_says_so = re.search(r"(?i)\d(z|\+00:?00)$", str(first_cell))
     header_says_so = re.search(r"(?i)\b(utc|gmt)\b(?! ?[-+−])", header)
     return bool(cell_says_so or header_says_so)
 
 
-def _is_day_first(cells: list[Cell], dates: list[datetime | None]) -> bool | None:
+def _were_dates_parsed_day_first(cells: list[Cell], dates: list[datetime | None]) -> bool | None:
     """Tell whether the cells were parsed with the day first. None if a sample of them reads the same either way."""
     step = len(cells) // _SAMPLE_CELLS + 1
     for cell, date in zip(cells[::step], dates[::step], strict=True):

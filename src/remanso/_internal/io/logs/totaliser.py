@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.billing.meter_readings import meter_advance
+from remanso._internal.io.billing.meter_readings import meter_advance_with_rollover
 from remanso._internal.io.logs.channel import EPOCH_TO_SUNDAY_DAYS, LogChannel, TimeBase
 
 _MIN_STEPS = 8
@@ -32,14 +32,14 @@ def is_running_total(values: Floats, min_steps: int = _MIN_STEPS) -> bool:
     return bool(rises >= max(_MIN_STEPS, 20 * falls) and np.nanmedian(values) > 0)
 
 
-def only_rises(channel: LogChannel) -> bool:
+def channel_rises_like_totaliser(channel: LogChannel) -> bool:
     """Tell whether a channel rises and never falls for a day or more, which no flow does."""
     steps = np.diff(channel.values[np.isfinite(channel.values)])
     lasts_a_day = np.ptp(channel.time_s) >= SECONDS_PER_DAY
     return bool(lasts_a_day and (steps > 0).sum() >= _MIN_STEPS and not (steps < 0).any())
 
 
-def volumes_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> LogChannel:
+def volume_channel_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> LogChannel:
     """Turn a channel of running totals, or of each interval's volume, into one of flows.
 
     Each flow stands at the start of its interval, and again at every hour that the interval covers.
@@ -55,21 +55,21 @@ def volumes_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> 
     lines = channel.lines[is_known]
     if len(time_s) < 2:
         raise InputError(error("no-flow-log", file=channel.file))
-    step_s = channel.step_s
+    step_s = channel.median_interval_s
     is_coarse = step_s > _MAX_FINE_STEP_S
     # Hours do not pass the very same volume for long, but a running total may stand still.
     never_falls = not is_coarse and volume_m3[0] > 0 and not (np.diff(volume_m3) < 0).any()
     if is_running_total(volume_m3, min_steps=1) or never_falls:
         log.append(assumption("totaliser" if has_unit else "totaliser-in-m3", file=channel.file, name=channel.name))
-        passed_m3 = _totaliser_advances(volume_m3)
+        passed_m3 = _volumes_between_totaliser_readings(volume_m3)
         duration_s = np.diff(time_s)
-        duration_s[_find_clock_changes(time_s, channel)] = np.nan
+        duration_s[_find_daylight_saving_intervals(time_s, channel)] = np.nan
         start_s = time_s[:-1]
         lines = lines[1:]
     else:
         log.append(assumption("interval-volumes", file=channel.file, name=channel.name))
         passed_m3 = volume_m3
-        duration_s = _interval_durations_s(time_s)
+        duration_s = _volume_interval_durations_s(time_s)
         start_s = time_s if step_s >= SECONDS_PER_DAY else time_s - duration_s
     if not is_coarse:
         # A long interval across a gap says nothing about its hours.
@@ -88,7 +88,7 @@ def volumes_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> 
     )
 
 
-def _interval_durations_s(time_s: Floats) -> Floats:
+def _volume_interval_durations_s(time_s: Floats) -> Floats:
     """Return each volume's duration. Hourly volumes are dated at their end, daily or monthly at their start."""
     gaps_s = np.diff(time_s)
     usual_gap_s = np.median(gaps_s)
@@ -108,20 +108,20 @@ def _interval_durations_s(time_s: Floats) -> Floats:
     return np.append(durations_s[0], durations_s)
 
 
-def _totaliser_advances(total_m3: Floats) -> Floats:
+def _volumes_between_totaliser_readings(total_m3: Floats) -> Floats:
     """Return the volume between readings, or NaN where a mistyped reading spoils the intervals on both its sides."""
-    passed_m3, _ = meter_advance(total_m3[:-1], total_m3[1:])
+    passed_m3, _ = meter_advance_with_rollover(total_m3[:-1], total_m3[1:])
     high_m3 = np.nanpercentile(passed_m3, 90) if np.isfinite(passed_m3).any() else 0.0
     is_beside_fall = np.convolve(np.isnan(passed_m3), [1, 1, 1])[1:-1] > 0
     return np.where(is_beside_fall & (passed_m3 > 2 * high_m3), np.nan, passed_m3)
 
 
-def _find_clock_changes(time_s: Floats, channel: LogChannel) -> Mask:
+def _find_daylight_saving_intervals(time_s: Floats, channel: LogChannel) -> Mask:
     """Mark the intervals that are an hour shorter or longer than they seem, on the night that clocks change."""
     durations_s = np.diff(time_s)
     goes_back = durations_s <= 0
     # This counts from 22:00 on Saturday.
     into_week_s = (time_s[:-1] - EPOCH_TO_SUNDAY_DAYS * SECONDS_PER_DAY + 2 * SECONDS_PER_HOUR) % (7 * SECONDS_PER_DAY)
     is_night_of_change = (into_week_s < 6 * SECONDS_PER_HOUR) & (channel.time_base is TimeBase.DATED)
-    skips_an_hour = durations_s == channel.step_s + SECONDS_PER_HOUR
+    skips_an_hour = durations_s == channel.median_interval_s + SECONDS_PER_HOUR
     return np.asarray(goes_back | (skips_an_hour & is_night_of_change))

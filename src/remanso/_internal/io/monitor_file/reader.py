@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from remanso._internal.common import units
-from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import Finding, InputError, error
+from remanso._internal.common.standard_file_names import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS
 from remanso._internal.io.monitor_file.schema import FORMAT, STORED_UNITS, ChannelKeys, MonitorKeys
 from remanso._internal.io.study_file.toml_text import TomlKeyPath
-from remanso._internal.io.study_file.validation import locate_finding_at_key, read_validated_toml
-from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.io.study_file.validation import add_toml_key_and_line_to_finding, read_validated_toml
+from remanso._internal.io.vocabulary import normalise_name_for_matching
 
 _TIES_BY_KIND = {
     "flow": ("district", "tank", "valve", "out_of"),
@@ -57,37 +57,41 @@ def read_monitor_file(path: Path) -> MonitorFile:
     if path.is_dir():
         path = path / MONITOR_FILE
     keys, text = read_validated_toml(path, MonitorKeys, FORMAT)
-    errors = [*_check_unique_names(keys), *_check_tables(keys), *_check_channels(keys)]
+    errors = [
+        *_find_duplicate_name_errors(keys),
+        *_find_monitor_section_errors(keys),
+        *_find_errors_in_monitor_channels(keys),
+    ]
     if errors:
-        raise InputError(*(locate_finding_at_key(finding, key, path, text) for key, finding in errors))
+        raise InputError(*(add_toml_key_and_line_to_finding(finding, key, path, text) for key, finding in errors))
     return MonitorFile(path, keys)
 
 
-def stored_unit_size(kind: str) -> float:
+def stored_unit_si_factor(kind: str) -> float:
     """Return the size in SI of the unit in which the monitor stores this kind of reading."""
     return CHANNEL_DIMENSIONS[kind].to_si[STORED_UNITS[kind]]
 
 
-def declared_unit_size(channel: ChannelKeys) -> float | None:
+def channel_unit_si_factor(channel: ChannelKeys) -> float | None:
     """Return the size in SI of the unit that a channel declares, or None if it declares none."""
     if not channel.unit:
         return None
-    return CHANNEL_DIMENSIONS[channel.kind].to_si[units.normalise_unit(channel.unit)]
+    return CHANNEL_DIMENSIONS[channel.kind].to_si[units.normalise_unit_spelling(channel.unit)]
 
 
-def _check_unique_names(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+def _find_duplicate_name_errors(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
     """Yield an error for each name that repeats another, disregarding case, accents and punctuation."""
     for tables in _NAME_GROUPS:
         seen = set()
         for table in tables:
             for index, entry in enumerate(getattr(keys, table)):
-                normalised_name = normalise_name(entry.name) or entry.name
+                normalised_name = normalise_name_for_matching(entry.name) or entry.name
                 if normalised_name in seen:
                     yield (table, index, "name"), error("name-repeated", name=entry.name)
                 seen.add(normalised_name)
 
 
-def _check_tables(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+def _find_monitor_section_errors(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
     """Yield the errors in the works, the alarms' limits, the tanks and the valves, and one if there is no channel."""
     works = keys.works
     flow_channels = [channel for channel in keys.channels if channel.kind == "flow"]
@@ -112,7 +116,7 @@ def _check_tables(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
             yield ("valves", index, "curve"), error("curve-needs-flow")
 
 
-def _check_channels(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+def _find_errors_in_monitor_channels(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
     """Yield the errors in every channel that monitor.toml declares, each with the path of its key."""
     dma_names = [dma.name for dma in keys.districts]
     tank_names = [tank.name for tank in keys.tanks]
@@ -124,11 +128,11 @@ def _check_channels(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
         "out_of": dma_names + tank_names,
     }
     for index, channel in enumerate(keys.channels):
-        for key, finding in _check_channel(channel, names_by_key, keys):
+        for key, finding in _find_channel_key_errors(channel, names_by_key, keys):
             yield ("channels", index, key), finding
 
 
-def _check_channel(
+def _find_channel_key_errors(
     channel: ChannelKeys, names_by_key: dict[str, list[str]], keys: MonitorKeys
 ) -> Iterator[tuple[str, Finding]]:
     """Yield each wrong key of a channel with its error. `names_by_key` holds the names that each key may refer to."""
@@ -144,7 +148,7 @@ def _check_channel(
     is_tied = any(getattr(channel, key) for key in ties)
     if not is_tied and channel.name not in keys.works.channels:
         yield "name", error("channel-untied", name=channel.name, keys=", ".join(ties))
-    if units.normalise_unit(channel.unit) not in CHANNEL_DIMENSIONS[channel.kind].to_si:
+    if units.normalise_unit_spelling(channel.unit) not in CHANNEL_DIMENSIONS[channel.kind].to_si:
         yield "unit", error("unit-unfit", given=channel.unit, unit=STORED_UNITS[channel.kind])
 
     if channel.topic and channel.device:

@@ -48,7 +48,7 @@ def _parse_time_zone(given: object) -> str:
     raise InputError(error("unknown-zone", option="", given=given))
 
 
-def _parse_date(given: object) -> date:
+def _parse_iso_date(given: object) -> date:
     if isinstance(given, datetime):
         return given.date()
     try:
@@ -78,14 +78,14 @@ def parse_webhook_address(given: object) -> str:
     return address
 
 
-def _parse_host(given: object) -> str:
+def _parse_host_name_or_ip(given: object) -> str:
     host = str(given).strip()[:_MAX_HOST_LENGTH]
     if not re.fullmatch(f"{_HOST_NAME_OR_IPV4}|{_IPV6}", host, re.ASCII):
         raise InputError(error("not-a-host", option="", given=given))
     return host
 
 
-def _between(low: float, high: float) -> AfterValidator:
+def _number_range_validator(low: float, high: float) -> AfterValidator:
     """Return a validator that refuses a number outside these limits."""
     return AfterValidator(lambda value: units.require_in_range(value, low, high, ""))
 
@@ -97,9 +97,9 @@ PressureM = Annotated[float, quantity_validator(units.PRESSURE, 0, 1000)]
 LevelM = Annotated[float, quantity_validator(units.DISTANCE, 0, 10_000)]
 ChlorineMgL = Annotated[float, quantity_validator(units.CONCENTRATION, 0, 20, "mg/l")]
 DurationS = Annotated[float, quantity_validator(units.DURATION, 1, 1e8, "s")]
-CalendarDate = Annotated[date, BeforeValidator(_parse_date)]
-Host = Annotated[str, BeforeValidator(_parse_host)]
-Port = Annotated[StrictInt, _between(1, 65_535)]
+CalendarDate = Annotated[date, BeforeValidator(_parse_iso_date)]
+Host = Annotated[str, BeforeValidator(_parse_host_name_or_ip)]
+Port = Annotated[StrictInt, _number_range_validator(1, 65_535)]
 Name = Annotated[Text, Field(min_length=1)]
 
 
@@ -129,13 +129,13 @@ class ChannelKeys(TomlSection):
     """The key of its value in an MQTT message that is JSON."""
     device: Text = ""
     """The name of its Modbus device, to which the keys below belong."""
-    address: Annotated[StrictInt, _between(0, 65_535)] | None = None
+    address: Annotated[StrictInt, _number_range_validator(0, 65_535)] | None = None
     registers: Annotated[str, choice_validator(("holding", "input"))] = "holding"
     type: Annotated[str, choice_validator(_MODBUS_NUMBER_TYPES)] = "uint16"
     word_order: Annotated[str, choice_validator(("big", "little"))] = "big"
 
     @property
-    def is_live(self) -> bool:
+    def is_mqtt_or_modbus(self) -> bool:
         """Tell whether the readings come over MQTT or Modbus, and not only in files."""
         return bool(self.topic or self.device)
 
@@ -149,7 +149,7 @@ class DmaKeys(TomlSection):
     """The mean billed use."""
     night_use: FlowLps | None = None
     """The customers' use at the hour of minimum night flow. If None, it is a fixed share of the billed use."""
-    night_day_factor: Annotated[float, _between(1, 100)] = 24.0
+    night_day_factor: Annotated[float, _number_range_validator(1, 100)] = 24.0
     """The hours by which the night's leakage rate is multiplied to give a day's leakage."""
     expected_inflow: FlowLps | None = None
     expected_night_flow: FlowLps | None = None
@@ -176,20 +176,20 @@ class TimedSettingKeys(TomlSection):
     setting: PressureM
 
 
-class CurvePointKeys(TomlSection):
+class FlowCurvePointKeys(TomlSection):
     """These keys give the setting that a flow-modulated PRV holds at one flow."""
 
     flow: FlowLps
     setting: PressureM
 
 
-class ValveKeys(TomlSection):
+class MonitoredPrvKeys(TomlSection):
     """These keys declare a PRV, with exactly one of a fixed setting, timed settings and a flow curve."""
 
     name: Name
     setting: PressureM | None = None
     times: OneOrMany[TimedSettingKeys] = ()
-    curve: OneOrMany[CurvePointKeys] = ()
+    curve: OneOrMany[FlowCurvePointKeys] = ()
     tolerance: PressureM = 3.0
     """How far the outlet pressure may be from the setting without an alarm."""
 
@@ -230,7 +230,7 @@ class ModbusDeviceKeys(TomlSection):
     name: Name
     host: Host
     port: Port = 502
-    unit_id: Annotated[StrictInt, _between(0, 255)] = 1
+    unit_id: Annotated[StrictInt, _number_range_validator(0, 255)] = 1
     every: DurationS = 60.0
 
 
@@ -251,5 +251,5 @@ class MonitorKeys(TomlSection):
     modbus: OneOrMany[ModbusDeviceKeys] = ()
     districts: OneOrMany[DmaKeys] = ()
     tanks: OneOrMany[MonitoredTankKeys] = ()
-    valves: OneOrMany[ValveKeys] = ()
+    valves: OneOrMany[MonitoredPrvKeys] = ()
     channels: OneOrMany[ChannelKeys] = ()

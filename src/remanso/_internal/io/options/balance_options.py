@@ -11,9 +11,9 @@ from typing import Any
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, Quantity
-from remanso._internal.io.options.declared_values import declared_limits, read_declared
+from remanso._internal.io.options.declared_values import declared_option_range, read_declared_option
 
-METER_ACCURACY: float = read_declared({}, "meter_accuracy")
+METER_ACCURACY: float = read_declared_option({}, "meter_accuracy")
 """The default margin of error of a flow meter, as a share of its flow."""
 BILLED_MARGIN = 0.02
 """The default margin of error of the billed use, as a share of it."""
@@ -83,7 +83,7 @@ class BalanceOptions:
     private_pipe_m: float
     """The total length of the service pipes between property lines and customers' meters, or 0."""
 
-    def use_beyond_billed(self, billed_m3s: float, share_of_town: float) -> Estimate:
+    def unbilled_and_apparent_losses(self, billed_m3s: float, share_of_town: float) -> Estimate:
         """Return what customers take and are not billed for, in m³/s. Lower pressure does not reduce it.
 
         It is for an area that is billed `billed_m3s` and is this share of the town.
@@ -93,29 +93,29 @@ class BalanceOptions:
         return apparent.flow_in_area(billed_m3s, share_of_town) + unbilled.flow_in_area(billed_m3s, share_of_town)
 
 
-def parse_flow_estimate(given: str | float, default_margin: float, option: str) -> Estimate:
+def parse_flow_with_error_margin(given: str | float, default_margin: float, option: str) -> Estimate:
     """Read a flow that may be followed by its margin in percent, and return both in m³/s.
 
     `default_margin` is a share of the flow, and serves if none is written.
 
-    >>> parse_flow_estimate("200 l/s ± 5%", 0.03, "--inflow")
+    >>> parse_flow_with_error_margin("200 l/s ± 5%", 0.03, "--inflow")
     Estimate(value=0.2, margin=0.010000000000000002)
     """
-    figure, margin = _split_off_margin(given, default_margin, option)
-    flow_lps = units.parse_quantity(figure, units.FLOW, option) / LPS
+    figure, margin = _split_value_and_error_margin(given, default_margin, option)
+    flow_lps = units.parse_quantity_to_si(figure, units.FLOW, option) / LPS
     flow_m3s = LPS * units.require_in_range(flow_lps, 0, 1e6, option, " l/s")
     return Estimate(flow_m3s, flow_m3s * margin)
 
 
-def read_balance_options(given: Mapping[str, Any]) -> BalanceOptions:
+def read_water_balance_options(given: Mapping[str, Any]) -> BalanceOptions:
     """Return what the options say of the meters, the unbilled and apparent losses, and the connections."""
-    meter_accuracy = read_declared(given, "meter_accuracy", blank_is_missing=False)
-    apparent = _parse_component(given.get("apparent_losses"), "--apparent-losses")
-    unbilled = _parse_component(given.get("unbilled"), "--unbilled")
-    night_use = _parse_component(given.get("night_use"), "--night-use")
+    meter_accuracy = read_declared_option(given, "meter_accuracy", blank_is_missing=False)
+    apparent = _parse_water_balance_component(given.get("apparent_losses"), "--apparent-losses")
+    unbilled = _parse_water_balance_component(given.get("unbilled"), "--unbilled")
+    night_use = _parse_water_balance_component(given.get("night_use"), "--night-use")
     connections = given.get("connections")
     if connections is not None:
-        connections = int(units.require_in_range(connections, *declared_limits("connections"), "--connections"))
+        connections = int(units.require_in_range(connections, *declared_option_range("connections"), "--connections"))
     private_pipe = given.get("private_pipe")
     private_pipe_m = 0.0 if private_pipe is None else parse_network_length_m(private_pipe, "--private-pipe")
     return BalanceOptions(meter_accuracy, apparent, unbilled, night_use, connections, private_pipe_m)
@@ -126,14 +126,14 @@ def parse_network_length_m(given: str | float, option: str) -> float:
 
     A bare number is metres. It is refused if it is small enough to be kilometres.
     """
-    length_m = units.parse_quantity(given, _LENGTH, option)
+    length_m = units.parse_quantity_to_si(given, _LENGTH, option)
     has_unit = re.search("[a-z]", str(given).lower())
     if 0 < length_m < _MAX_AMBIGUOUS_LENGTH and not has_unit:
         raise InputError(error("length-ambiguous", option=option, given=given))
     return 1000 * units.require_in_range(length_m / 1000, 0, 1e5, option, " km")
 
 
-def _split_off_margin(given: str | float, default_margin: float, option: str) -> tuple[str | float, float]:
+def _split_value_and_error_margin(given: str | float, default_margin: float, option: str) -> tuple[str | float, float]:
     """Return the figure before any "±", still unparsed, and its margin as a share of it."""
     if not isinstance(given, str):
         return given, default_margin
@@ -143,15 +143,15 @@ def _split_off_margin(given: str | float, default_margin: float, option: str) ->
     figure, margin_text = parts
     # A margin is in percent, with or without its sign.
     margin_percent = margin_text.strip().rstrip("%")
-    return figure, units.parse_percentage(f"{margin_percent}%", 0, 100, option)
+    return figure, units.parse_percentage_as_fraction(f"{margin_percent}%", 0, 100, option)
 
 
-def _parse_component(given: Quantity, option: str) -> BalanceComponent | None:
+def _parse_water_balance_component(given: Quantity, option: str) -> BalanceComponent | None:
     """Read a flow or a percentage of the billed use, with any margin. Return None if nothing was given."""
     if given is None:
         return None
-    figure, margin = _split_off_margin(given, _GUESS_MARGIN, option)
+    figure, margin = _split_value_and_error_margin(given, _GUESS_MARGIN, option)
     if "%" not in str(figure):
-        return BalanceComponent(parse_flow_estimate(given, _GUESS_MARGIN, option))
-    share = units.parse_percentage(figure, 0, 300, option)
+        return BalanceComponent(parse_flow_with_error_margin(given, _GUESS_MARGIN, option))
+    share = units.parse_percentage_as_fraction(figure, 0, 300, option)
     return BalanceComponent(Estimate(share, share * margin), is_share=True)

@@ -96,7 +96,7 @@ class _PlanOptions(TypedDict, total=False):
     water_cost: Annotated[Quantity, Option(Kind.NUMBER, "money", form=FormField("limits", 8))]
 
 
-class _SiteOptions(TypedDict, total=False):
+class _SiteConstraintOptions(TypedDict, total=False):
     """These options give the works that the engineer demands or forbids, and the existing gate valves."""
 
     valve_at: Annotated[IdList, Option(Kind.IDS, "design", is_repeated=True, form=FormField("decided", 1))]
@@ -125,7 +125,7 @@ class _SafetyOptions(TypedDict, total=False):
     max_share_change: Annotated[Quantity, Option(Kind.SHARE, "limits", limits=(0.1, 100))]
 
 
-class _SectorOptions(TypedDict, total=False):
+class _DmaDivisionOptions(TypedDict, total=False):
     """These options say how to divide the network into DMAs."""
 
     sectors: Annotated[int | None, Option(Kind.COUNT, "design", limits=(1, 1000), form=FormField("plan", 6))]
@@ -140,9 +140,9 @@ class CalibrationOptions(_LogOptions, _LeakOptions, _WaterBalanceOptions, total=
 class StudyOptions(
     _LeakOptions,
     _PlanOptions,
-    _SiteOptions,
+    _SiteConstraintOptions,
     _SafetyOptions,
-    _SectorOptions,
+    _DmaDivisionOptions,
     _LogOptions,
     _WaterBalanceOptions,
     total=False,
@@ -150,11 +150,11 @@ class StudyOptions(
     """These are the options of `remanso study`, as typed. None is the same as leaving one out."""
 
 
-def _declarations_in(options: type) -> OptionTable:
+def _option_declarations_by_name(options: type) -> OptionTable:
     """Return the `Option` in each annotation of a typed dictionary of options, by the option's name."""
     return {name: get_args(annotation)[1] for name, annotation in options.__annotations__.items()}
 
 
-BALANCE_OPTIONS = _declarations_in(_WaterBalanceOptions)
-CALIBRATION_OPTIONS = _declarations_in(CalibrationOptions)
-STUDY_OPTIONS = _declarations_in(StudyOptions)
+BALANCE_OPTIONS = _option_declarations_by_name(_WaterBalanceOptions)
+CALIBRATION_OPTIONS = _option_declarations_by_name(CalibrationOptions)
+STUDY_OPTIONS = _option_declarations_by_name(StudyOptions)

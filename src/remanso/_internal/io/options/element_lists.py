@@ -11,7 +11,7 @@ from pathlib import Path
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.options.declarations import IdList
-from remanso._internal.io.tables.fixed_columns import read_id_list
+from remanso._internal.io.tables.predefined_tables import read_id_list_file
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 
 
@@ -31,24 +31,24 @@ class NamedElement:
         return InputError(error(kind, file=self.file, line=self.line, id=self.id, option=self.option, **values))
 
 
-def read_named_elements(given: IdList, option: str) -> tuple[NamedElement, ...]:
+def read_element_ids_from_option(given: IdList, option: str) -> tuple[NamedElement, ...]:
     """Return the IDs that an option names: in text, between commas or semicolons, or in the first column of a file."""
     elements = []
-    for item in _texts_and_files(given):
+    for item in _split_option_into_texts_and_paths(given):
         if isinstance(item, Path):
-            elements += [NamedElement(cell, option, str(item), line) for line, cell in read_id_list(item)]
+            elements += [NamedElement(cell, option, str(item), line) for line, cell in read_id_list_file(item)]
         else:
             names = [name.strip() for name in re.split("[,;]", item)]
             elements += [NamedElement(name, option) for name in names if name]
     return tuple(elements)
 
 
-def list_id_files(given: IdList) -> list[Path]:
+def list_files_of_element_ids(given: IdList) -> list[Path]:
     """Return the files that an option's list of IDs is read from."""
-    return [item for item in _texts_and_files(given) if isinstance(item, Path)]
+    return [item for item in _split_option_into_texts_and_paths(given) if isinstance(item, Path)]
 
 
-def _texts_and_files(given: IdList) -> Iterator[str | Path]:
+def _split_option_into_texts_and_paths(given: IdList) -> Iterator[str | Path]:
     """Yield each item of an option's value: a path if it is one or ends as a table's file does, and otherwise text."""
     items = [given] if isinstance(given, str | os.PathLike) else given
     for item in items or ():
@@ -56,7 +56,9 @@ def _texts_and_files(given: IdList) -> Iterator[str | Path]:
         yield Path(item) if is_file else str(item)
 
 
-def locate_elements(elements: Iterable[NamedElement], ids: Sequence[str], unknown_code: str) -> dict[int, NamedElement]:
+def find_network_indices_of_ids(
+    elements: Iterable[NamedElement], ids: Sequence[str], unknown_code: str
+) -> dict[int, NamedElement]:
     """Return the named elements by their index in `ids`. Letter case may differ where that leaves one match.
 
     An ID that is not found raises `InputError` with the code `unknown_code`, and with similar IDs to suggest.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
-from remanso._internal.common.i18n import Translator, message_catalogue
+from remanso._internal.common.i18n import Translator, load_translation_catalogue
 
 
 class ValueKind(StrEnum):
@@ -117,13 +117,15 @@ class Option:
         """Return the option's help: the command's own wording if it has one, or else the shared one."""
         own_key = f"help.{command}-{name}".replace("_", "-")
         shared_key = f"help.{name}".replace("_", "-")
-        return say(own_key if own_key in message_catalogue(say.lang) else shared_key, default=str(self.default))
+        return say(
+            own_key if own_key in load_translation_catalogue(say.lang) else shared_key, default=str(self.default)
+        )
 
 
 OptionTable = Mapping[str, Option]
 """Options by name, in the order in which they are shown."""
 
 
-def flag_name(name: str) -> str:
+def command_line_flag(name: str) -> str:
     """Return an option's flag on the command line, such as `--min-pressure` for `min_pressure`."""
     return f"--{name.replace('_', '-')}"

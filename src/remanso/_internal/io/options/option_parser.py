@@ -11,7 +11,7 @@ from typing import Any
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import Dimension
-from remanso._internal.io.options.option import flag_name
+from remanso._internal.io.options.option import command_line_flag
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class OptionParser:
     """
 
     values: Mapping[str, Any]
-    name: Callable[[str], str] = flag_name
+    name: Callable[[str], str] = command_line_flag
     """This gives a key's name as the user knows it, such as `--daily-curve` or `tank.daily_curve`."""
     locate_key: Callable[[str], tuple[str | None, int | None]] = lambda _: (None, None)
     """This gives the file and the line in which a key was given, or None for either."""
@@ -36,7 +36,7 @@ class OptionParser:
             return bool(value)
         return True
 
-    def split_repeated(self, key: str) -> list[OptionParser]:
+    def parser_per_repeated_value(self, key: str) -> list[OptionParser]:
         """Return a parser for each value of an option that may be repeated, in which the option has just that value."""
         if not self.has(key):
             return []
@@ -72,7 +72,7 @@ class OptionParser:
         if len(given) > 1:
             raise self.fault("asked-both", given[0], other=self.name(given[1]))
 
-    def allow_only_with(self, needed: str, *keys: str) -> None:
+    def refuse_keys_given_without(self, needed: str, *keys: str) -> None:
         """Raise `InputError` if any of `keys` was given without the key `needed`."""
         if self.has(needed):
             return
@@ -110,8 +110,8 @@ class OptionParser:
         if not self.has(key):
             return None
         with self.attribute_errors_to(key) as name:
-            value_si = units.parse_quantity(self.values[key], dimension, name)
-            value_in_unit = value_si / dimension.to_si[units.normalise_unit(unit)]
+            value_si = units.parse_quantity_to_si(self.values[key], dimension, name)
+            value_in_unit = value_si / dimension.to_si[units.normalise_unit_spelling(unit)]
             units.require_in_range(value_in_unit, low, high, name, f" {unit}".rstrip())
         return value_si
 
@@ -128,9 +128,9 @@ class OptionParser:
         if not self.has(key):
             return None
         with self.attribute_errors_to(key) as name:
-            return units.parse_percentage(self.values[key], low, high, name)
+            return units.parse_percentage_as_fraction(self.values[key], low, high, name)
 
-    def share_with_percent_sign(self, key: str, low: float, high: float) -> float | None:
+    def fraction_requiring_percent_sign(self, key: str, low: float, high: float) -> float | None:
         """Return a percentage as a share of 1, and refuse any but zero that lacks its sign.
 
         This is for figures that may be under 1%, where a bare 0.5 could mean either 0.5% or 50%.

@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from remanso._internal.common.findings import Finding, assumption
-from remanso._internal.io.options.declared_values import read_declared
-from remanso._internal.io.options.element_lists import NamedElement, locate_elements, read_named_elements
+from remanso._internal.io.options.declared_values import read_declared_option
+from remanso._internal.io.options.element_lists import (
+    NamedElement,
+    find_network_indices_of_ids,
+    read_element_ids_from_option,
+)
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import CODE_ITEM_RANGES, DesignCode
 
@@ -50,7 +54,7 @@ class SafetyLimits:
         return bool(self.growth or self.peak_hour or self.night or self.fire_m3s)
 
 
-def read_safety(
+def read_plan_safety_limits(
     given: Mapping[str, Any], code: DesignCode, must_last: bool, has_forecast: bool
 ) -> tuple[SafetyLimits, list[Finding]]:
     """Return the safety limits, and what was assumed for them.
@@ -64,38 +68,38 @@ def read_safety(
     parser = OptionParser(given)
     findings = []
     if not has_forecast:
-        parser.allow_only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
-    max_velocity_ms = read_declared(given, "max_velocity")
+        parser.refuse_keys_given_without("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
+    max_velocity_ms = read_declared_option(given, "max_velocity")
     if max_velocity_ms is None and must_last:
         max_velocity_ms = _LASTING_VELOCITY_MS
         findings.append(assumption("default-velocity", velocity=max_velocity_ms))
-    fires = read_declared(given, "fires")
-    fire_pressure_m = read_declared(given, "fire_pressure")
+    fires = read_declared_option(given, "fires")
+    fire_pressure_m = read_declared_option(given, "fire_pressure")
     if fire_pressure_m is None:
         fire_pressure_m = code.value("fire_pressure")
         if parser.has("fire_flow"):
             findings.append(assumption("default-fire-pressure", pressure=fire_pressure_m))
-    fire_m3s = read_declared(given, "fire_flow") or 0.0
+    fire_m3s = read_declared_option(given, "fire_flow") or 0.0
     limits = SafetyLimits(
-        margin_m=read_declared(given, "margin") or 0.0,
+        margin_m=read_declared_option(given, "margin") or 0.0,
         max_velocity_ms=max_velocity_ms,
-        growth=read_declared(given, "demand_growth") or 0.0,
+        growth=read_declared_option(given, "demand_growth") or 0.0,
         peak_hour=parser.number("peak_hour", *CODE_ITEM_RANGES["peak_hour"]),
         night=parser.number("night", *CODE_ITEM_RANGES["night"]),
         fire_m3s=fire_m3s if fires else 0.0,
         fires=fires,
         fire_pressure_m=fire_pressure_m,
-        hydrants=read_named_elements(given.get("hydrants"), "--hydrants"),
-        hydrant_pipe_m=read_declared(given, "hydrant_pipe"),
-        max_share_change=read_declared(given, "max_share_change"),
+        hydrants=read_element_ids_from_option(given.get("hydrants"), "--hydrants"),
+        hydrant_pipe_m=read_declared_option(given, "hydrant_pipe"),
+        max_share_change=read_declared_option(given, "max_share_change"),
         given=frozenset(filter(parser.has, given)),
     )
     return limits, findings
 
 
-def find_hydrants(safety: SafetyLimits, network: Network) -> tuple[int, ...]:
+def find_named_hydrant_junctions(safety: SafetyLimits, network: Network) -> tuple[int, ...]:
     """Return the junctions that the user named as hydrants. Raise `InputError` for an ID that is not one."""
-    located = locate_elements(safety.hydrants, network.nodes.ids, "unknown-node")
+    located = find_network_indices_of_ids(safety.hydrants, network.nodes.ids, "unknown-node")
     for node, named in located.items():
         if not network.nodes.is_junction[node]:
             raise named.fault("not-a-junction")

@@ -11,9 +11,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.options.element_lists import NamedElement, locate_elements, read_named_elements
-from remanso._internal.io.options.option import flag_name
-from remanso._internal.io.plan_file import RequestedWork, WorkKind, read_plan
+from remanso._internal.io.options.element_lists import (
+    NamedElement,
+    find_network_indices_of_ids,
+    read_element_ids_from_option,
+)
+from remanso._internal.io.options.option import command_line_flag
+from remanso._internal.io.plan_file import RequestedWork, WorkKind, read_works_from_plan_file
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
@@ -56,31 +60,31 @@ class SiteConstraints:
     """Whether the whole plan is proposed as it was given, with its settings not optimised."""
 
     @property
-    def demands_works(self) -> bool:
+    def demands_prv_or_closure(self) -> bool:
         """Return whether the engineer demands any new PRV or closure."""
         return bool(self.upstream_by_prv_link or self.closures)
 
-    def mark_gated_links(self, network: Network) -> Mask:
+    def links_closable_without_new_valve(self, network: Network) -> Mask:
         """Mark the links that can be closed with no new valve: valves, pumps, and pipes that have a gate valve."""
         needs_no_valve = ~network.links.is_pipe
         needs_no_valve[list(self.gate_valves)] = True
         return needs_no_valve
 
 
-def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
+def read_demanded_and_forbidden_works(given: Mapping[str, Any]) -> RequestedWorks:
     """Return the works that the options and the engineer's plan demand or forbid."""
     plan = given.get("plan")
     keeps_settings = bool(given.get("keep_settings"))
 
     def links(name: str) -> tuple[NamedElement, ...]:
-        return read_named_elements(given.get(name), flag_name(name))
+        return read_element_ids_from_option(given.get(name), command_line_flag(name))
 
     works = [RequestedWork(WorkKind.PRV, link) for link in links("valve_at")]
     works += [RequestedWork(WorkKind.CLOSE, link) for link in links("close")]
     if plan is not None:
-        works = read_plan(Path(plan)) + works
+        works = read_works_from_plan_file(Path(plan)) + works
     if keeps_settings:
-        _require_settings_to_keep(works, has_plan=plan is not None)
+        _require_settings_for_planned_prvs(works, has_plan=plan is not None)
     return RequestedWorks(
         works=tuple(works),
         is_whole_plan=plan is not None,
@@ -94,20 +98,22 @@ def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
 def resolve_site_constraints(requests: RequestedWorks, network: Network) -> SiteConstraints:
     """Find the requested works in a network. Raise `InputError` if one is unknown, impossible or in conflict."""
     links = network.links
-    no_valve = frozenset(locate_elements(requests.no_valve, links.ids, "unknown-link"))
-    keep_open = frozenset(locate_elements(requests.keep_open, links.ids, "unknown-link"))
-    gate_valves = frozenset(locate_elements(requests.gate_valves, links.ids, "unknown-link"))
-    works = _locate_works(requests.works, network, no_valve, keep_open)
+    no_valve = frozenset(find_network_indices_of_ids(requests.no_valve, links.ids, "unknown-link"))
+    keep_open = frozenset(find_network_indices_of_ids(requests.keep_open, links.ids, "unknown-link"))
+    gate_valves = frozenset(find_network_indices_of_ids(requests.gate_valves, links.ids, "unknown-link"))
+    works = _map_requested_works_to_links(requests.works, network, no_valve, keep_open)
     if requests.is_whole_plan:
         # An existing PRV that a whole plan does not mention keeps its setting.
-        existing_prvs = set(np.flatnonzero(links.is_fixed_prv).tolist())
+        existing_prvs = set(np.flatnonzero(links.is_fixed_setting_prv).tolist())
         no_valve |= existing_prvs - works.keys()
 
     new_prvs = {link: work for link, work in works.items() if work.kind is WorkKind.PRV}
     upstream_by_link: dict[int, int | None] = {}
     for link, work in new_prvs.items():
-        upstream_by_link[link] = _find_link_end(work.upstream, link, network) if work.upstream else None
-    beside = {link: _find_link_end(work.beside, link, network) for link, work in new_prvs.items() if work.beside}
+        upstream_by_link[link] = _find_named_end_node_of_link(work.upstream, link, network) if work.upstream else None
+    beside = {
+        link: _find_named_end_node_of_link(work.beside, link, network) for link, work in new_prvs.items() if work.beside
+    }
     closures = [link for link, work in works.items() if work.kind is WorkKind.CLOSE and not links.always_closed[link]]
     settings_m = {link: work.setting_m for link, work in works.items() if work.setting_m is not None}
     return SiteConstraints(
@@ -123,7 +129,7 @@ def resolve_site_constraints(requests: RequestedWorks, network: Network) -> Site
     )
 
 
-def _require_settings_to_keep(works: list[RequestedWork], has_plan: bool) -> None:
+def _require_settings_for_planned_prvs(works: list[RequestedWork], has_plan: bool) -> None:
     """Raise `InputError` unless there is a plan, and every new PRV has a setting."""
     links_with_setting = {work.link.id for work in works if work.setting_m is not None}
     for work in works:
@@ -134,36 +140,36 @@ def _require_settings_to_keep(works: list[RequestedWork], has_plan: bool) -> Non
         raise InputError(error("no-settings-to-keep", option="--keep-settings"))
 
 
-def _locate_works(
+def _map_requested_works_to_links(
     requested: tuple[RequestedWork, ...], network: Network, no_valve: frozenset[int], keep_open: frozenset[int]
 ) -> dict[int, RequestedWork]:
     """Return the first work requested for each link. Refuse one that is forbidden, or differs from an earlier one."""
     works: dict[int, RequestedWork] = {}
     for work in requested:
-        (link,) = locate_elements([work.link], network.links.ids, "unknown-link")
+        (link,) = find_network_indices_of_ids([work.link], network.links.ids, "unknown-link")
         first = works.setdefault(link, work)
         forbidden_links = keep_open if work.kind is WorkKind.CLOSE else no_valve
         differs = first.kind is not work.kind or work.setting_m not in (None, first.setting_m)
         if link in forbidden_links or differs:
             raise work.link.fault("wishes-conflict")
-        _require_suitable_link(work, link, network)
+        _require_link_suitable_for_work(work, link, network)
     return works
 
 
-def _require_suitable_link(work: RequestedWork, link: int, network: Network) -> None:
+def _require_link_suitable_for_work(work: RequestedWork, link: int, network: Network) -> None:
     """Raise `InputError` if this kind of work cannot be done on this kind of link."""
     links = network.links
-    if work.kind is WorkKind.RESET and not links.is_fixed_prv[link]:
+    if work.kind is WorkKind.RESET and not links.is_fixed_setting_prv[link]:
         raise work.link.fault("cannot-reset")
-    if work.kind is WorkKind.PRV and not links.is_open_conduit[link]:
+    if work.kind is WorkKind.PRV and not links.is_always_open_pipe_or_tcv[link]:
         raise work.link.fault("cannot-hold-valve")
     if work.kind is WorkKind.CLOSE and not (links.is_closable[link] or links.always_closed[link]):
         raise work.link.fault("cannot-close")
 
 
-def _find_link_end(named_node: NamedElement, link: int, network: Network) -> int:
+def _find_named_end_node_of_link(named_node: NamedElement, link: int, network: Network) -> int:
     """Return the number of a named node. Raise `InputError` if it is not an end of the link."""
-    (node,) = locate_elements([named_node], network.nodes.ids, "unknown-node")
+    (node,) = find_network_indices_of_ids([named_node], network.nodes.ids, "unknown-node")
     ends = [int(network.links.start[link]), int(network.links.end[link])]
     if node not in ends:
         raise named_node.fault("not-an-end", link=network.links.ids[link], ends=network.nodes.select_ids(ends))

@@ -11,18 +11,18 @@ from typing import Any
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import Quantity
-from remanso._internal.io.options.balance_options import BalanceOptions, read_balance_options
+from remanso._internal.io.options.balance_options import BalanceOptions, read_water_balance_options
 from remanso._internal.io.options.declarations import STUDY_OPTIONS, Control, FilePath, Objective, StudyOptions
-from remanso._internal.io.options.declared_values import declared_limits, read_declared
+from remanso._internal.io.options.declared_values import declared_option_range, read_declared_option
 from remanso._internal.io.options.dma_options import DmaOptions, read_dma_options
-from remanso._internal.io.options.element_lists import list_id_files
-from remanso._internal.io.options.option import OptionTable, ValueKind, flag_name
-from remanso._internal.io.options.safety_limits import SafetyLimits, read_safety
-from remanso._internal.io.options.site_constraints import RequestedWorks, read_requested_works
+from remanso._internal.io.options.element_lists import list_files_of_element_ids
+from remanso._internal.io.options.option import OptionTable, ValueKind, command_line_flag
+from remanso._internal.io.options.safety_limits import SafetyLimits, read_plan_safety_limits
+from remanso._internal.io.options.site_constraints import RequestedWorks, read_demanded_and_forbidden_works
 from remanso._internal.io.plan_file import WorkKind
-from remanso._internal.io.reference.daily_curve import DailyCurve, load_daily_curve
+from remanso._internal.io.reference.daily_curve import DailyCurve, load_daily_demand_curve
 from remanso._internal.io.reference.design_code import DesignCode, load_design_code
-from remanso._internal.io.reference.prices import Prices, load_prices, parse_price_value
+from remanso._internal.io.reference.prices import Prices, load_prices, parse_typed_price_list_value
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 from remanso._internal.prv.catalogue import ValveCatalogue
 
@@ -59,40 +59,40 @@ class Options:
     requested_works: RequestedWorks
     safety: SafetyLimits
     dmas: DmaOptions | None
-    water: BalanceOptions
+    balance: BalanceOptions
     code: DesignCode
 
 
-def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Options, list[Finding]]:
+def read_study_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Options, list[Finding]]:
     """Return a study's checked options and what was assumed. With a forecast, the design code gives the fires."""
     refuse_unknown_options(given, STUDY_OPTIONS)
-    code = load_design_code(optional_path(given.get("code")))
-    limits, limit_findings = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)
+    code = load_design_code(path_option_or_none(given.get("code")))
+    limits, limit_findings = read_service_limits(given.get("min_pressure"), given.get("max_pressure"), code)
     water_cost = given.get("water_cost")
-    water_price = None if water_cost is None else parse_price_value("water", water_cost, "--water-cost")
-    prices, price_findings = load_prices(optional_path(given.get("prices")), water_price)
-    objective = Objective(read_declared(given, "objective"))
-    requested_works = read_requested_works(given)
+    water_price = None if water_cost is None else parse_typed_price_list_value("water", water_cost, "--water-cost")
+    prices, price_findings = load_prices(path_option_or_none(given.get("prices")), water_price)
+    objective = Objective(read_declared_option(given, "objective"))
+    requested_works = read_demanded_and_forbidden_works(given)
     must_last = objective is Objective.NET_BENEFIT and not requested_works.is_whole_plan
-    safety, safety_findings = read_safety(given, code, must_last, has_forecast)
-    max_valves, max_closures, valves = _read_budgets(given, requested_works)
+    safety, safety_findings = read_plan_safety_limits(given, code, must_last, has_forecast)
+    max_valves, max_closures, valves = _read_prv_and_closure_count_limits(given, requested_works)
     catalogue = given.get("catalogue")
     options = Options(
-        losses=read_declared(given, "losses", blank_is_missing=False),
-        leak_exponent=read_declared(given, "leak_exponent", blank_is_missing=False),
+        losses=read_declared_option(given, "losses", blank_is_missing=False),
+        leak_exponent=read_declared_option(given, "leak_exponent", blank_is_missing=False),
         limits=limits,
         max_valves=max_valves,
         max_closures=max_closures,
         valves=valves,
         objective=objective,
-        control=Control(read_declared(given, "control")),
-        catalogue=load_valve_catalogue(catalogue if isinstance(catalogue, str) else optional_path(catalogue)),
+        control=Control(read_declared_option(given, "control")),
+        catalogue=load_valve_catalogue(catalogue if isinstance(catalogue, str) else path_option_or_none(catalogue)),
         prices=prices,
-        daily_curve=load_daily_curve(optional_path(given.get("daily_curve"))),
+        daily_curve=load_daily_demand_curve(path_option_or_none(given.get("daily_curve"))),
         requested_works=requested_works,
         safety=safety,
         dmas=read_dma_options(given, prices.home_m3_per_month),
-        water=read_balance_options(given),
+        balance=read_water_balance_options(given),
         code=code,
     )
     return options, [*limit_findings, *safety_findings, *price_findings, *code.log]
@@ -104,7 +104,9 @@ def refuse_unknown_options(given: Mapping[str, Any], declared: OptionTable) -> N
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
 
 
-def read_limits(min_pressure: Quantity, max_pressure: Quantity, code: DesignCode) -> tuple[Limits, list[Finding]]:
+def read_service_limits(
+    min_pressure: Quantity, max_pressure: Quantity, code: DesignCode
+) -> tuple[Limits, list[Finding]]:
     """Return the service limits. What is not given comes from the design code, and is listed as an assumption."""
     findings = []
     if min_pressure is None:
@@ -122,13 +124,13 @@ def read_limits(min_pressure: Quantity, max_pressure: Quantity, code: DesignCode
     return Limits(low_m, high_m, code.value("min_velocity"), code.value("max_velocity")), findings
 
 
-def list_option_files(given: Mapping[str, Any]) -> list[Path]:
+def list_files_named_in_options(given: Mapping[str, Any]) -> list[Path]:
     """Return the files that these options read."""
     paths = []
     for name, option in STUDY_OPTIONS.items():
         value = given.get(name)
         if option.kind is ValueKind.IDS:
-            paths += list_id_files(value)
+            paths += list_files_of_element_ids(value)
         elif option.accepts_file and isinstance(value, str | os.PathLike):
             paths.append(Path(value))
         elif option.accepts_file and option.is_repeated:
@@ -136,12 +138,14 @@ def list_option_files(given: Mapping[str, Any]) -> list[Path]:
     return paths
 
 
-def optional_path(given: FilePath) -> Path | None:
+def path_option_or_none(given: FilePath) -> Path | None:
     """Return the path that an option names, or None if it is not given."""
     return None if given is None else Path(given)
 
 
-def _read_budgets(given: Mapping[str, Any], requested: RequestedWorks) -> tuple[int, int | None, int | None]:
+def _read_prv_and_closure_count_limits(
+    given: Mapping[str, Any], requested: RequestedWorks
+) -> tuple[int, int | None, int | None]:
     """Return the most PRVs, the most closures and the number of PRVs asked for. None may be below what is demanded."""
 
     def demanded(kind: WorkKind) -> int:
@@ -151,16 +155,24 @@ def _read_budgets(given: Mapping[str, Any], requested: RequestedWorks) -> tuple[
         number = given.get(name)
         if number is None:
             return None
-        low, high = declared_limits(name)
-        if units.require_in_range(number, low, high if highest is None else highest, flag_name(name)) < demanded(kind):
+        low, high = declared_option_range(name)
+        if units.require_in_range(
+            number, low, high if highest is None else highest, command_line_flag(name)
+        ) < demanded(kind):
             file = next((work.link.file for work in requested.works if work.kind is kind), None)
             raise InputError(
-                error("budget-below-demands", file=file, option=flag_name(name), given=number, demanded=demanded(kind))
+                error(
+                    "budget-below-demands",
+                    file=file,
+                    option=command_line_flag(name),
+                    given=number,
+                    demanded=demanded(kind),
+                )
             )
         return int(number)
 
     max_valves = read_budget("max_valves", WorkKind.PRV)
     valves = read_budget("valves", WorkKind.PRV, highest=max_valves)
     if max_valves is None:
-        max_valves = max(read_declared(given, "max_valves"), demanded(WorkKind.PRV), valves or 0)
+        max_valves = max(read_declared_option(given, "max_valves"), demanded(WorkKind.PRV), valves or 0)
     return max_valves, read_budget("max_closures", WorkKind.CLOSE), valves

@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.tables.fixed_columns import read_shipped_table, read_table_rows
+from remanso._internal.io.tables.predefined_tables import read_bundled_data_table, read_predefined_table_rows
 
 COLUMNS = ("hour", "factor")
 _HOUR = re.compile(r"(\d{1,2})(?:[:.,h]0+){0,2}", re.ASCII)
@@ -29,9 +29,13 @@ class DailyCurve:
     """The mean of the factors as the file has them."""
 
 
-def load_daily_curve(path: Path | None) -> DailyCurve:
+def load_daily_demand_curve(path: Path | None) -> DailyCurve:
     """Read the user's daily curve, or the shipped one if `path` is None. Hour 24 is taken as hour 0."""
-    rows = read_table_rows(path, COLUMNS, required=COLUMNS) if path else read_shipped_table("daily-curve.csv", COLUMNS)
+    rows = (
+        read_predefined_table_rows(path, COLUMNS, required=COLUMNS)
+        if path
+        else read_bundled_data_table("daily-curve.csv", COLUMNS)
+    )
     factor_by_hour = {}
     for row in rows:
         match = _HOUR.fullmatch(row.text("hour"))

@@ -10,8 +10,12 @@ from pathlib import Path
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import ListPhrase, Phrase
-from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
-from remanso._internal.io.vocabulary import accepted_spellings, normalise_name, suggest_name
+from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
+from remanso._internal.io.vocabulary import (
+    names_by_accepted_spelling,
+    normalise_name_for_matching,
+    suggest_name_for_misspelling,
+)
 
 FORMAT = 1
 COLUMNS = ("item", "up_to_people", "climate", "value", "low", "high")
@@ -36,7 +40,7 @@ ITEMS = ("format", "name", *CODE_ITEM_RANGES)
 
 
 @dataclass(frozen=True)
-class CodeRule:
+class DesignCodeRule:
     """A code rule gives one item's value and allowed range for towns up to some size, perhaps in one climate."""
 
     up_to_people: float
@@ -46,7 +50,7 @@ class CodeRule:
     low: float | None
     high: float | None
 
-    def allows(self, value: float) -> bool:
+    def is_in_allowed_range(self, value: float) -> bool:
         """Tell whether a value lies in the rule's range."""
         low = self.low or -math.inf
         high = self.high or math.inf
@@ -58,11 +62,11 @@ class DesignCode:
     """A design code holds a country's rules for each item of a water supply's design."""
 
     name: str
-    rules: Mapping[str, list[CodeRule]]
+    rules: Mapping[str, list[DesignCodeRule]]
     """The rules of each item, from the smallest town to the largest."""
     log: tuple[Finding, ...] = ()
 
-    def find_rule(self, item: str, people: float = math.inf, climate: str | None = None) -> CodeRule | None:
+    def find_rule(self, item: str, people: float = math.inf, climate: str | None = None) -> DesignCodeRule | None:
         """Return an item's rule for a town, or None if it has none for that climate.
 
         A town between two rows takes the larger's, and one beyond the last row takes that.
@@ -82,49 +86,55 @@ class DesignCode:
 
 def load_design_code(path: Path | None) -> DesignCode:
     """Return Ecuador's design code, with whatever items the user's file gives in their place."""
-    shipped_name, shipped_rules = _parse_rows(read_shipped_table("code.csv", COLUMNS))
+    shipped_name, shipped_rules = _parse_design_code_table(read_bundled_data_table("code.csv", COLUMNS))
     if path is None:
         return DesignCode(shipped_name, shipped_rules)
-    user_name, user_rules = _parse_rows(read_table_rows(path, COLUMNS, required=("item", "value")))
+    user_name, user_rules = _parse_design_code_table(
+        read_predefined_table_rows(path, COLUMNS, required=("item", "value"))
+    )
     log = []
     if missing := [item for item in CODE_ITEM_RANGES if item not in user_rules]:
-        log.append(assumption("code-filled", file=path.name, name=shipped_name, items=ListPhrase(_labels(missing))))
+        log.append(
+            assumption(
+                "code-filled", file=path.name, name=shipped_name, items=ListPhrase(_design_code_item_labels(missing))
+            )
+        )
     code = DesignCode(user_name or path.stem, shipped_rules | user_rules, tuple(log))
     for low, high in (("min_pressure", "max_pressure"), ("min_velocity", "max_velocity")):
         if code.value(low) >= code.value(high):
-            low_label, high_label = _labels([low, high])
+            low_label, high_label = _design_code_item_labels([low, high])
             raise InputError(error("code-crossed", file=str(path), low=low_label, high=high_label))
     return code
 
 
 def parse_climate(text: str) -> str | None:
     """Return the climate that a text names in any language, or None if it names none."""
-    return accepted_spellings("climate", CLIMATES).get(normalise_name(text))
+    return names_by_accepted_spelling("climate", CLIMATES).get(normalise_name_for_matching(text))
 
 
-def _labels(items: list[str]) -> tuple[Phrase, ...]:
+def _design_code_item_labels(items: list[str]) -> tuple[Phrase, ...]:
     """Return a translatable label for each of these items of the design code."""
     return tuple(Phrase(f"code.{item}") for item in items)
 
 
-def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[str, list[CodeRule]]]:
+def _parse_design_code_table(rows: list[TableRow]) -> tuple[str, dict[str, list[DesignCodeRule]]]:
     """Return the name of the code in a table, and its rules by item."""
-    known_items = accepted_spellings("code", ITEMS)
+    known_items = names_by_accepted_spelling("code", ITEMS)
     name = ""
-    rules_by_item = defaultdict[str, list[CodeRule]](list)
+    rules_by_item = defaultdict[str, list[DesignCodeRule]](list)
     for row in rows:
-        item = known_items.get(normalise_name(row.text("item")))
+        item = known_items.get(normalise_name_for_matching(row.text("item")))
         if item is None:
-            meant = suggest_name(row.text("item"), known_items)
+            meant = suggest_name_for_misspelling(row.text("item"), known_items)
             suggestions = [meant] if meant else list(ITEMS)
-            raise row.fault("unknown-item", value=row.text("item"), items=_labels(suggestions))
+            raise row.fault("unknown-item", value=row.text("item"), items=_design_code_item_labels(suggestions))
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")
         elif item == "name":
             name = row.text("value")
         else:
-            rule = _parse_rule(row, item)
+            rule = _parse_design_code_rule(row, item)
             earlier_cases = [(earlier.up_to_people, earlier.climate) for earlier in rules_by_item[item]]
             if (rule.up_to_people, rule.climate) in earlier_cases:
                 raise row.fault("table-repeated-row", name=row.text("item"))
@@ -134,7 +144,7 @@ def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[str, list[CodeRule]]]:
     return name, dict(rules_by_item)
 
 
-def _parse_rule(row: TableRow, item: str) -> CodeRule:
+def _parse_design_code_rule(row: TableRow, item: str) -> DesignCodeRule:
     """Read a rule from a row of a design code. With no value, it takes the middle of its range."""
     read_number = row.percent if item.endswith("_percent") else row.number
 
@@ -152,7 +162,7 @@ def _parse_rule(row: TableRow, item: str) -> CodeRule:
     if row.text("climate") and (climate is None or item != "allowance"):
         raise row.fault("code-climate", value=row.text("climate"))
     up_to_people = row.count("up_to_people") if row.text("up_to_people") else math.inf
-    rule = CodeRule(up_to_people, climate, value, low, high)
-    if not rule.allows(value):
+    rule = DesignCodeRule(up_to_people, climate, value, low, high)
+    if not rule.is_in_allowed_range(value):
         raise row.fault("code-range")
     return rule

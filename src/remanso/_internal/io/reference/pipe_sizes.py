@@ -7,13 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from remanso._internal.io.geo.pipe_size_labels import MM_PER_INCH
-from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
-from remanso._internal.io.vocabulary import accepted_spellings, find_first_meaning, load_word_group, normalise_name
+from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
+from remanso._internal.io.vocabulary import (
+    first_vocabulary_meaning_in_text,
+    load_vocabulary_group,
+    names_by_accepted_spelling,
+    normalise_name_for_matching,
+)
 
 COLUMNS = ("material", "nominal_mm", "nominal_in", "class_bar", "inner_mm", "roughness_mm", "hazen_williams")
 _SIZE_COLUMNS = ("nominal_mm", "nominal_in", "class_bar", "inner_mm")
 UNKNOWN_MATERIAL = "unknown"
-MATERIALS = (*load_word_group("material"), UNKNOWN_MATERIAL)
+MATERIALS = (*load_vocabulary_group("material"), UNKNOWN_MATERIAL)
 
 Bores = dict[tuple[str, float], dict[float | None, float]]
 """By material and nominal size in mm, the bore in mm of each pressure class. The first is the usual class."""
@@ -48,17 +53,19 @@ class PipeSizeTable:
         return bore_by_class[chosen], chosen
 
 
-def parse_material(text: str) -> str | None:
+def parse_pipe_material(text: str) -> str | None:
     """Return the pipe material that a text names or mentions in any language, or None."""
-    return accepted_spellings("material", MATERIALS).get(normalise_name(text)) or find_first_meaning("material", text)
+    return names_by_accepted_spelling("material", MATERIALS).get(
+        normalise_name_for_matching(text)
+    ) or first_vocabulary_meaning_in_text("material", text)
 
 
 def load_pipe_sizes(path: Path | None) -> PipeSizeTable:
     """Return the shipped table, with whatever sizes and materials the user's file gives in their place."""
-    shipped = _parse_rows(read_shipped_table("pipe-sizes.csv", COLUMNS))
+    shipped = _parse_pipe_size_table(read_bundled_data_table("pipe-sizes.csv", COLUMNS))
     if not path:
         return shipped
-    user = _parse_rows(read_table_rows(path, COLUMNS, required=("material",)))
+    user = _parse_pipe_size_table(read_predefined_table_rows(path, COLUMNS, required=("material",)))
     return PipeSizeTable(
         bores=shipped.bores | user.bores,
         roughness_mm=shipped.roughness_mm | user.roughness_mm,
@@ -67,12 +74,12 @@ def load_pipe_sizes(path: Path | None) -> PipeSizeTable:
     )
 
 
-def _parse_rows(rows: list[TableRow]) -> PipeSizeTable:
+def _parse_pipe_size_table(rows: list[TableRow]) -> PipeSizeTable:
     bores: Bores = defaultdict(dict)
     roughness_mm = {}
     hazen_williams = {}
     material_texts = {row.text("material") for row in rows}
-    material_by_text = {text: parse_material(text) for text in material_texts}
+    material_by_text = {text: parse_pipe_material(text) for text in material_texts}
     for row in rows:
         material = material_by_text[row.text("material")]
         if material is None:
@@ -82,11 +89,11 @@ def _parse_rows(rows: list[TableRow]) -> PipeSizeTable:
         if row.text("hazen_williams"):
             hazen_williams[material] = row.number("hazen_williams", 30, 160)
         if any(map(row.text, _SIZE_COLUMNS)):
-            _add_bore(bores, material, row)
+            _add_bore_to_pipe_size_table(bores, material, row)
     return PipeSizeTable(dict(bores), roughness_mm, hazen_williams, source=None)
 
 
-def _add_bore(bores: Bores, material: str, row: TableRow) -> None:
+def _add_bore_to_pipe_size_table(bores: Bores, material: str, row: TableRow) -> None:
     """Add a row's bore, or refuse it if an earlier row gave another for the same size and class."""
     if row.text("nominal_in") and not row.text("nominal_mm"):
         nominal_mm = row.number("nominal_in", 0.25, 120) * MM_PER_INCH

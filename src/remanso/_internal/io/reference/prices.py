@@ -11,9 +11,13 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import fold_case_and_accents
-from remanso._internal.io.tables.cells import find_decimal_marks, parse_cell_number
-from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
-from remanso._internal.io.vocabulary import accepted_spellings, normalise_name, suggest_name
+from remanso._internal.io.tables.cells import find_unambiguous_decimal_marks, parse_cell_number
+from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
+from remanso._internal.io.vocabulary import (
+    names_by_accepted_spelling,
+    normalise_name_for_matching,
+    suggest_name_for_misspelling,
+)
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
@@ -74,11 +78,15 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
 
     `water` is the value of a saved cubic metre, and goes before both. A list in another currency must price everything.
     """
-    shipped_currency, shipped_prvs, shipped_values = _parse_rows(read_shipped_table("prices.csv", COLUMNS))
+    shipped_currency, shipped_prvs, shipped_values = _parse_price_list_table(
+        read_bundled_data_table("prices.csv", COLUMNS)
+    )
     overrides = {} if water is None else {"water": water}
     if path is None:
         return Prices(shipped_currency, shipped_prvs, **shipped_values | overrides), [assumption("default-prices")]
-    currency, prvs, values = _parse_rows(read_table_rows(path, COLUMNS, required=("item", "value")))
+    currency, prvs, values = _parse_price_list_table(
+        read_predefined_table_rows(path, COLUMNS, required=("item", "value"))
+    )
     values |= overrides
     missing = [item for item in _RANGES if item not in values]
     if not prvs:
@@ -86,72 +94,80 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
     log = [assumption("own-prices", name=path.name)]
     if not _DOLLARS.fullmatch(fold_case_and_accents(currency)):
         if unpriced := [item for item in missing if item in (*_MONEY_ITEMS, "prv")]:
-            raise InputError(error("prices-currency", file=str(path), currency=currency, items=_labels(unpriced)))
+            raise InputError(
+                error("prices-currency", file=str(path), currency=currency, items=_price_list_item_labels(unpriced))
+            )
         # A price that equals the shipped one in dollars was probably copied and not converted.
         unconverted = [item for item in _MONEY_ITEMS if values[item] == shipped_values[item] and item not in overrides]
         if prvs.items() & shipped_prvs.items():
             unconverted.append("prv")
         if unconverted:
-            log.append(warning("prices-unconverted", file=path.name, currency=currency, items=_labels(unconverted)))
+            log.append(
+                warning(
+                    "prices-unconverted", file=path.name, currency=currency, items=_price_list_item_labels(unconverted)
+                )
+            )
     if missing:
-        log.append(assumption("prices-filled", items=_labels(missing)))
+        log.append(assumption("prices-filled", items=_price_list_item_labels(missing)))
     return Prices(currency or shipped_currency, prvs or shipped_prvs, **shipped_values | values), log
 
 
 def is_price_list(path: Path) -> bool:
     """Tell whether most of a table's rows are items of a price list, whether or not it has faults."""
     try:
-        rows = read_table_rows(path, COLUMNS, required=("item", "value"))
+        rows = read_predefined_table_rows(path, COLUMNS, required=("item", "value"))
     except InputError:
         return False
-    known_items = accepted_spellings("price", PRICE_ITEMS)
-    known_count = sum(normalise_name(row.text("item")) in known_items for row in rows)
+    known_items = names_by_accepted_spelling("price", PRICE_ITEMS)
+    known_count = sum(normalise_name_for_matching(row.text("item")) in known_items for row in rows)
     return 2 * known_count > len(rows)
 
 
-def parse_price_value(item: str, given: str | float, option: str) -> float:
+def parse_typed_price_list_value(item: str, given: str | float, option: str) -> float:
     """Parse and check a value that the user typed for an item of the price list. Errors name `option`.
 
     Thousands separators are accepted where they can mean nothing else.
 
-    >>> parse_price_value("chamber", "1.500.000", ""), parse_price_value("discount_percent", "0,5 %", "")
-    (1500000.0, 0.5)
+    >>> parse_typed_price_list_value("chamber", "1.500.000", "")
+    1500000.0
+    >>> parse_typed_price_list_value("discount_percent", "0,5 %", "")
+    0.5
     """
-    number = _parse_if_unambiguous(given, item) if isinstance(given, str) else given
-    value = units.parse_quantity(number, replace(units.NUMBER, point_may_group=True), option)
+    number = _parse_number_if_unambiguous(given, item) if isinstance(given, str) else given
+    value = units.parse_quantity_to_si(number, replace(units.NUMBER, point_may_group=True), option)
     if item in _SELDOM_UNDER_ONE and 0 < value < 1 and "%" not in str(given):
         raise InputError(error("asked-percent", option=option, given=given))
     return units.require_in_range(value, *_RANGES.get(item, _MONEY_RANGE), option)
 
 
-def _parse_if_unambiguous(text: str, item: str) -> str | float:
+def _parse_number_if_unambiguous(text: str, item: str) -> str | float:
     """Return a typed value as a number if its decimal mark is clear, and otherwise as trimmed text."""
     digits = text.strip()
     if item.endswith("_percent"):
         digits = digits.removesuffix("%").strip()
-    decimal_marks = find_decimal_marks([digits])
+    decimal_marks = find_unambiguous_decimal_marks([digits])
     if len(decimal_marks) == 1:
         return parse_cell_number(digits, decimal_marks.pop())
     return digits
 
 
-def _labels(items: list[str]) -> tuple[Phrase, ...]:
+def _price_list_item_labels(items: list[str]) -> tuple[Phrase, ...]:
     """Return a translatable label for each of these items of the price list."""
     return tuple(Phrase(f"price.{item}") for item in items)
 
 
-def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[float, float], dict[str, float]]:
+def _parse_price_list_table(rows: list[TableRow]) -> tuple[str, dict[float, float], dict[str, float]]:
     """Return a price list's currency, its PRV prices by nominal diameter, and its other values by item."""
-    known_items = accepted_spellings("price", PRICE_ITEMS)
+    known_items = names_by_accepted_spelling("price", PRICE_ITEMS)
     currency = ""
     prv_by_dn: dict[float, float] = {}
     values: dict[str, float] = {}
     for row in rows:
-        item = known_items.get(normalise_name(row.text("item")))
+        item = known_items.get(normalise_name_for_matching(row.text("item")))
         if item is None:
-            meant = suggest_name(row.text("item"), known_items)
+            meant = suggest_name_for_misspelling(row.text("item"), known_items)
             suggestions = [meant] if meant else list(PRICE_ITEMS)
-            raise row.fault("unknown-item", value=row.text("item"), items=_labels(suggestions))
+            raise row.fault("unknown-item", value=row.text("item"), items=_price_list_item_labels(suggestions))
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")
@@ -163,13 +179,13 @@ def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[float, float], dict[str
             if prv_by_dn.setdefault(dn_mm, price) != price:
                 raise row.fault("table-repeated-row", name=f"DN{row.text('dn_mm')}")
         else:
-            value = _parse_value(row, item)
+            value = _parse_value_in_price_list_row(row, item)
             if values.setdefault(item, value) != value:
                 raise row.fault("table-repeated-row", name=row.text("item"))
     return currency, prv_by_dn, values
 
 
-def _parse_value(row: TableRow, item: str) -> float:
+def _parse_value_in_price_list_row(row: TableRow, item: str) -> float:
     """Return the value in a row of the price list, and raise if it is outside its item's range."""
     low, high = _RANGES[item]
     if item.endswith("_percent"):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, METRES_PER_BAR
-from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
-from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
+from remanso._internal.io.vocabulary import normalise_name_for_matching
 from remanso._internal.prv.catalogue import ValveCatalogue, ValveSize
 
 COLUMNS = (
@@ -29,39 +29,41 @@ _STROKE_POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
 
 def load_valve_catalogue(choice: str | Path | None) -> ValveCatalogue:
     """Return the valves in the file `choice`, the shipped models whose names have its words, or all if it is None."""
-    shipped = _parse_rows(read_shipped_table("valves.csv", COLUMNS))
+    shipped = _parse_valve_catalogue_table(read_bundled_data_table("valves.csv", COLUMNS))
     if choice is None:
         return shipped
     if isinstance(choice, Path) or Path(choice).suffix or Path(choice).is_file():
-        return _parse_rows(read_table_rows(Path(choice), COLUMNS, required=("model", "dn_mm")))
-    words = [normalise_name(word) for word in re.split(r"[\s_-]+", choice)]
-    chosen = tuple(size for size in shipped if _has_all_words(size.model, words))
+        return _parse_valve_catalogue_table(
+            read_predefined_table_rows(Path(choice), COLUMNS, required=("model", "dn_mm"))
+        )
+    words = [normalise_name_for_matching(word) for word in re.split(r"[\s_-]+", choice)]
+    chosen = tuple(size for size in shipped if _valve_model_name_has_words(size.model, words))
     if not chosen:
         models = dict.fromkeys(size.model for size in shipped)
         raise InputError(error("unknown-catalogue", models, given=choice))
     return chosen
 
 
-def _has_all_words(model: str, words: list[str]) -> bool:
-    return all(word in normalise_name(model) for word in words)
+def _valve_model_name_has_words(model: str, words: list[str]) -> bool:
+    return all(word in normalise_name_for_matching(model) for word in words)
 
 
-def _parse_rows(rows: list[TableRow]) -> ValveCatalogue:
+def _parse_valve_catalogue_table(rows: list[TableRow]) -> ValveCatalogue:
     """Return each model and size once, and refuse two rows that disagree about one."""
     sizes: dict[tuple[str, float], ValveSize] = {}
     for row in rows:
-        size = _parse_valve_size(row)
+        size = _parse_valve_catalogue_row(row)
         if sizes.setdefault((size.model, size.dn_mm), size) != size:
             raise row.fault("table-repeated-row", name=f"{size.model} DN{size.dn_mm:g}")
     return tuple(sizes.values())
 
 
-def _parse_valve_size(row: TableRow) -> ValveSize:
+def _parse_valve_catalogue_row(row: TableRow) -> ValveSize:
     """Read one model and size of PRV from a catalogue's row, with defaults for the figures that it lacks."""
     has_one_kv = bool(row.text("kv_m3h")) != bool(row.text("kv_lps"))
     if not row.text("model") or not has_one_kv:
         raise row.fault("catalogue-row")
-    trim = normalise_name(row.text("trim"))
+    trim = normalise_name_for_matching(row.text("trim"))
     if trim not in _YES + _NO:
         raise row.fault("not-yes-or-no", value=row.text("trim"))
     has_bands = any(map(row.text, _BAND_COLUMNS))
@@ -79,7 +81,7 @@ def _parse_valve_size(row: TableRow) -> ValveSize:
         min_drop_m=min_drop_bar * METRES_PER_BAR,
         sigma_bands=bands,
         has_own_bands=has_bands,
-        stroke_curve=_parse_stroke_curve(row),
+        stroke_curve=_parse_valve_opening_kv_curve(row),
     )
 
 
@@ -90,7 +92,7 @@ def _parse_kv_m3h(row: TableRow) -> float:
     return row.number("kv_lps", 0.01, 1e6) * _M3H_PER_LPS
 
 
-def _parse_stroke_curve(row: TableRow) -> tuple[tuple[float, float], ...]:
+def _parse_valve_opening_kv_curve(row: TableRow) -> tuple[tuple[float, float], ...]:
     """Return pairs of opening and share of Kv that rise from (0, 0) to (1, 1), or none if the cell is blank."""
     texts = row.text("stroke_curve").split()
     if not texts:

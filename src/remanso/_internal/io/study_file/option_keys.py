@@ -25,13 +25,13 @@ _TOML_TYPES: dict[ValueKind, Any] = {
 """Every other kind is a quantity, whose unit and range are checked when the options are read."""
 
 
-def with_option_keys(table: str) -> Callable[[type[_Table]], type[_Table]]:
+def add_option_keys_to_schema(table: str) -> Callable[[type[_Table]], type[_Table]]:
     """Return a class decorator that adds the options of this table. It leaves alone a key that the class has."""
 
     def decorate(section: type[_Table]) -> type[_Table]:
         declared = CALCULATOR_OPTIONS.get(table, STUDY_OPTIONS)
         keys: dict[str, Any] = {
-            name: _type_and_default(option)
+            name: _option_field_type_and_default(option)
             for name, option in declared.items()
             if option.table == table and name not in section.model_fields
         }
@@ -40,16 +40,16 @@ def with_option_keys(table: str) -> Callable[[type[_Table]], type[_Table]]:
     return decorate
 
 
-def _type_and_default(option: Option) -> tuple[Any, Any]:
+def _option_field_type_and_default(option: Option) -> tuple[Any, Any]:
     """Return the type and the default of the pydantic field that holds an option in study.toml."""
     if option.takes_pairs:
-        return Annotated[OneOrMany[UnparsedQuantity], BeforeValidator(_table_to_pairs)], ()
+        return Annotated[OneOrMany[UnparsedQuantity], BeforeValidator(_toml_table_to_key_value_texts)], ()
     if option.is_repeated and option.kind is not ValueKind.IDS:
         return OneOrMany[UnparsedQuantity], ()
     return _TOML_TYPES.get(option.kind, UnparsedQuantity) | None, None
 
 
-def _table_to_pairs(given: Any) -> Any:
+def _toml_table_to_key_value_texts(given: Any) -> Any:
     """Turn `{ 2010 = 36659 }` into `["2010=36659"]`, and leave any other value as it is."""
     if isinstance(given, dict):
         return [f"{name}={value}" for name, value in given.items()]

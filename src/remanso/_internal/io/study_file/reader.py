@@ -12,14 +12,14 @@ from typing import Any
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import STUDY_OPTIONS, StudyOptions
-from remanso._internal.io.options.option import ValueKind, flag_name
+from remanso._internal.io.options.option import ValueKind, command_line_flag
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.study_file.schema import FORMAT, DataFile, StudyKeys, all_keys
-from remanso._internal.io.study_file.toml_text import TomlKeyPath, dotted_key_name, find_key_line
-from remanso._internal.io.study_file.validation import locate_finding_at_key, read_validated_toml
-from remanso._internal.io.study_file.value_types import TomlSection, resolve_in_folder
+from remanso._internal.io.study_file.schema import FORMAT, DataFile, StudyKeys, list_study_file_key_paths
+from remanso._internal.io.study_file.toml_text import TomlKeyPath, dotted_toml_key_name, find_toml_key_line_number
+from remanso._internal.io.study_file.validation import add_toml_key_and_line_to_finding, read_validated_toml
+from remanso._internal.io.study_file.value_types import TomlSection, resolve_path_in_folder
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
-from remanso._internal.io.vocabulary import normalise_name, suggest_name
+from remanso._internal.io.vocabulary import normalise_name_for_matching, suggest_name_for_misspelling
 
 _ALTERNATIVE_OPTIONS = ({"sectors", "sector_size"},)
 """Each set holds options that say the same in different ways, so typing one overrides all of them in the file."""
@@ -42,7 +42,7 @@ class StudyFile:
         """Return a file's path without the study's folder, so that a report is the same wherever that folder lies."""
         return file.removeprefix(f"{self.path.parent}{os.sep}")
 
-    def with_relative_paths(self, findings: list[Finding]) -> list[Finding]:
+    def findings_with_relative_paths(self, findings: list[Finding]) -> list[Finding]:
         """Return the findings with the study's folder taken off the paths of their files."""
         return [
             replace(finding, file=self.relative_path(finding.file)) if finding.file else finding for finding in findings
@@ -50,32 +50,38 @@ class StudyFile:
 
     def error(self, kind: str, key: TomlKeyPath, /, **values: object) -> Finding:
         """Return an error that names a key of this file and gives its line."""
-        return error(kind, file=str(self.path), line=find_key_line(key, self.text), key=dotted_key_name(key), **values)
+        return error(
+            kind,
+            file=str(self.path),
+            line=find_toml_key_line_number(key, self.text),
+            key=dotted_toml_key_name(key),
+            **values,
+        )
 
     def files_by_key(self) -> dict[tuple[str, ...], list[Path]]:
         """Return the files that the study names, by table and key. Keys that name no file are left out."""
         files_by_key: dict[tuple[str, ...], list[Path]] = {}
-        for key in all_keys():
+        for key in list_study_file_key_paths():
             if len(key) != 2:
                 continue
             table, name = key
             paths = []
-            for section in self._sections(table):
-                paths += _paths_in_value(getattr(section, name))
+            for section in self._sections_named(table):
+                paths += _file_paths_in_key_value(getattr(section, name))
             if paths:
                 files_by_key[table, name] = paths
         return files_by_key
 
-    def table_parsers(self, table: str) -> list[OptionParser]:
+    def option_parsers_for_section(self, table: str) -> list[OptionParser]:
         """Return a parser for the keys of each table of this name, such as each `[[tank]]`."""
         is_array = f"[[{table}]]" in self.text
         parsers = []
-        for number, section in enumerate(self._sections(table)):
+        for number, section in enumerate(self._sections_named(table)):
             table_path = (table, number) if is_array else (table,)
-            parsers.append(self._make_parser(section, table_path))
+            parsers.append(self._make_section_option_parser(section, table_path))
         return parsers
 
-    def merge_options(self, typed: Mapping[str, Any]) -> StudyOptions:
+    def merge_with_typed_options(self, typed: Mapping[str, Any]) -> StudyOptions:
         """Return the file's options, overridden by those that were typed."""
         from_file = {name: value for name, (_, value) in self._options_not_overridden(typed).items()}
         from_user = {name: value for name, value in typed.items() if value is not None}
@@ -85,7 +91,7 @@ class StudyFile:
     def attribute_errors_to_keys(self, typed: Mapping[str, Any]) -> Iterator[None]:
         """Within this block, make an error about an option that came from this file name its key and its line."""
         key_by_flag = {
-            flag_name(name): (table, name) for name, (table, _) in self._options_not_overridden(typed).items()
+            command_line_flag(name): (table, name) for name, (table, _) in self._options_not_overridden(typed).items()
         }
         try:
             yield
@@ -93,29 +99,31 @@ class StudyFile:
             findings = []
             for finding in failure.findings:
                 key = key_by_flag.get(str(finding._values.get("option")))
-                findings.append(locate_finding_at_key(finding, key, self.path, self.text) if key else finding)
+                findings.append(
+                    add_toml_key_and_line_to_finding(finding, key, self.path, self.text) if key else finding
+                )
             raise InputError(*findings) from None
 
-    def _sections(self, table: str) -> tuple[TomlSection, ...]:
+    def _sections_named(self, table: str) -> tuple[TomlSection, ...]:
         """Return the tables of this name, whether the file has none, one or an array of them."""
         sections = getattr(self.keys, table)
         if isinstance(sections, tuple):
             return sections
         return (sections,) if sections else ()
 
-    def _make_parser(self, section: TomlSection, table_path: TomlKeyPath) -> OptionParser:
+    def _make_section_option_parser(self, section: TomlSection, table_path: TomlKeyPath) -> OptionParser:
         """Return a parser for one table's keys, whose errors name the key and give its line in this file."""
 
         def name_key(key: str) -> str:
             return f"{table_path[0]}.{key}"
 
         def find_key(key: str) -> tuple[str, int | None]:
-            return str(self.path), find_key_line((*table_path, key), self.text)
+            return str(self.path), find_toml_key_line_number((*table_path, key), self.text)
 
         values = dict(section)
         billed = values.get("billed")
         if isinstance(billed, str):
-            values["billed"] = str(self._resolve_if_table_file(billed))
+            values["billed"] = str(self._resolve_path_if_table_file(billed))
         return OptionParser(values, name_key, find_key)
 
     def _options_not_overridden(self, typed: Mapping[str, Any]) -> dict[str, tuple[str, object]]:
@@ -132,16 +140,16 @@ class StudyFile:
             if value is None:
                 continue
             if option.kind is ValueKind.IDS:
-                value = [self._resolve_if_table_file(item) for item in value]
+                value = [self._resolve_path_if_table_file(item) for item in value]
             elif option.kind is ValueKind.NAME_OR_FILE:
-                value = self._resolve_if_table_file(value)
+                value = self._resolve_path_if_table_file(value)
             options[name] = option.table, value
         return options
 
-    def _resolve_if_table_file(self, item: str) -> str | Path:
+    def _resolve_path_if_table_file(self, item: str) -> str | Path:
         """Return the name of a table's file as a path from the study's folder, and any other text as it is."""
         if item.lower().endswith(TABLE_SUFFIXES):
-            return resolve_in_folder(self.path.parent, item)
+            return resolve_path_in_folder(self.path.parent, item)
         return item
 
 
@@ -149,12 +157,12 @@ def read_study_file(path: Path) -> StudyFile:
     """Read a study file. Raise `InputError` if its keys are wrong or contradict each other, or a file is missing."""
     keys, text = read_validated_toml(path, StudyKeys, FORMAT)
     study = StudyFile(path, keys, text)
-    if errors := _find_contradictions(study) or _find_missing_files(study):
+    if errors := _find_contradictory_study_keys(study) or _find_missing_study_input_files(study):
         raise InputError(*errors)
     return study
 
 
-def _paths_in_value(value: object) -> list[Path]:
+def _file_paths_in_key_value(value: object) -> list[Path]:
     """Return the files that a key's value names, be it one item or several."""
     items = value if isinstance(value, tuple) else (value,)
     paths = []
@@ -166,7 +174,7 @@ def _paths_in_value(value: object) -> list[Path]:
     return paths
 
 
-def _find_contradictions(study: StudyFile) -> list[Finding]:
+def _find_contradictory_study_keys(study: StudyFile) -> list[Finding]:
     """Return an error for each key that is valid alone, but not together with the others."""
     network, customers = study.keys.network, study.keys.customers
     if network.model:
@@ -186,21 +194,21 @@ def _find_contradictions(study: StudyFile) -> list[Finding]:
     return errors
 
 
-def _find_missing_files(study: StudyFile) -> list[Finding]:
+def _find_missing_study_input_files(study: StudyFile) -> list[Finding]:
     """Return an error for each named file that does not exist, with the name that may have been meant."""
     errors = []
     for key, paths in study.files_by_key().items():
         for path in paths:
             if path.exists():
                 continue
-            meant = suggest_name(path.name, _names_in_folder(path.parent))
+            meant = suggest_name_for_misspelling(path.name, _folder_entries_by_normalised_name(path.parent))
             code = "key-file-misspelt" if meant else "key-file-missing"
             errors.append(study.error(code, key, path=path, meant=meant))
     return errors
 
 
-def _names_in_folder(folder: Path) -> dict[str, str]:
+def _folder_entries_by_normalised_name(folder: Path) -> dict[str, str]:
     """Return the name of each entry in a folder by its normalised form, or nothing if there is no such folder."""
     if not folder.is_dir():
         return {}
-    return {normalise_name(entry.name): entry.name for entry in sorted(folder.iterdir())}
+    return {normalise_name_for_matching(entry.name): entry.name for entry in sorted(folder.iterdir())}

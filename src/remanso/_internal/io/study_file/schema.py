@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
 from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.common.units import DISTANCE, FLOW, PERIOD, PRESSURE, VOLUME
-from remanso._internal.io.study_file.option_keys import with_option_keys
+from remanso._internal.io.study_file.option_keys import add_option_keys_to_schema
 from remanso._internal.io.study_file.value_types import (
     Altitude,
     Crs,
@@ -87,7 +87,7 @@ class DeclaredPrv(DeclaredDevice):
     towards: MapCoordinates | None = None
 
 
-def _simplifications(given: Any) -> Any:
+def _expand_boolean_simplifications(given: Any) -> Any:
     """Take `true` for every simplification, and `false` for none."""
     if not isinstance(given, bool):
         return given
@@ -112,7 +112,7 @@ class NetworkKeys(TomlSection):
     overshoot: Depth | None = None
     join_crossings: StrictBool = False
     simplify: Annotated[
-        OneOrMany[Annotated[str, choice_validator(SIMPLIFICATIONS)]], BeforeValidator(_simplifications)
+        OneOrMany[Annotated[str, choice_validator(SIMPLIFICATIONS)]], BeforeValidator(_expand_boolean_simplifications)
     ] = ()
     terrain: Files = ()
     terrain_units: LengthUnit | None = None
@@ -125,7 +125,7 @@ class NetworkKeys(TomlSection):
     prvs: OneOrMany[DeclaredPrv] = ()
 
 
-@with_option_keys("customers")
+@add_option_keys_to_schema("customers")
 class CustomerKeys(TomlSection):
     """The table [customers] names the billing and says how to place it on the network."""
 
@@ -141,7 +141,7 @@ class CustomerKeys(TomlSection):
     max_distance: Annotated[float, quantity_validator(DISTANCE, 1, 20_000)] = 200.0
 
 
-@with_option_keys("measurements")
+@add_option_keys_to_schema("measurements")
 class MeasurementKeys(TomlSection):
     """The table [measurements] names the logs. Here each may be a table that says how to read its file."""
 
@@ -150,57 +150,57 @@ class MeasurementKeys(TomlSection):
     loggers: Files = ()
 
 
-@with_option_keys("leaks")
+@add_option_keys_to_schema("leaks")
 class LeakKeys(TomlSection):
     """The table [leaks] gives what is known of the losses."""
 
 
-@with_option_keys("limits")
+@add_option_keys_to_schema("limits")
 class LimitKeys(TomlSection):
     """The table [limits] gives the service limits that a plan must keep."""
 
 
-@with_option_keys("design")
+@add_option_keys_to_schema("design")
 class DesignKeys(TomlSection):
     """The table [design] says what the planner may propose, and what it seeks."""
 
 
-@with_option_keys("money")
+@add_option_keys_to_schema("money")
 class MoneyKeys(TomlSection):
     """The table [money] gives prices and the worth of water."""
 
 
-@with_option_keys("scenarios")
+@add_option_keys_to_schema("scenarios")
 class ScenarioKeys(TomlSection):
     """The table [scenarios] asks for the design scenarios, and sets their loads."""
 
 
-@with_option_keys("demand")
+@add_option_keys_to_schema("demand")
 class DemandKeys(TomlSection):
     """The table [demand] asks for a demand forecast."""
 
 
-@with_option_keys("tank")
+@add_option_keys_to_schema("tank")
 class TankKeys(TomlSection):
     """Each table [[tank]] asks for a check of one tank's volume."""
 
     name: Text | None = None
 
 
-@with_option_keys("main")
-class MainKeys(TomlSection):
+@add_option_keys_to_schema("main")
+class TrunkMainKeys(TomlSection):
     """Each table [[main]] asks for a check of one trunk main."""
 
     name: Text | None = None
 
 
-@with_option_keys("weir")
+@add_option_keys_to_schema("weir")
 class WeirKeys(TomlSection):
     """The table [weir] gives weir gaugings."""
 
 
-@with_option_keys("survey")
-class SurveyKeys(TomlSection):
+@add_option_keys_to_schema("survey")
+class HouseholdSurveyKeys(TomlSection):
     """The table [survey] asks for a household survey's size and results."""
 
 
@@ -220,17 +220,17 @@ class StudyKeys(TomlSection):
     demand: DemandKeys | None = None
     scenarios: ScenarioKeys = ScenarioKeys()
     tank: OneOrMany[TankKeys] = ()
-    main: OneOrMany[MainKeys] = ()
+    main: OneOrMany[TrunkMainKeys] = ()
     weir: WeirKeys | None = None
-    survey: SurveyKeys | None = None
+    survey: HouseholdSurveyKeys | None = None
 
 
-def all_keys(annotation: Any = StudyKeys, within: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
+def list_study_file_key_paths(annotation: Any = StudyKeys, within: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
     """Return every key with the tables that hold it, such as ("network", "sources", "head")."""
     if not (isinstance(annotation, type) and issubclass(annotation, TomlSection)):
-        return [key for inner in get_args(annotation) for key in all_keys(inner, within)]
+        return [key for inner in get_args(annotation) for key in list_study_file_key_paths(inner, within)]
     return [
         key
         for name, field in annotation.model_fields.items()
-        for key in [(*within, name), *all_keys(field.annotation, (*within, name))]
+        for key in [(*within, name), *list_study_file_key_paths(field.annotation, (*within, name))]
     ]

@@ -31,13 +31,13 @@ def is_study_file(path: object) -> bool:
     return isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".toml"
 
 
-def read_declared_language(path: Path) -> str | None:
+def read_language_declared_in_toml(path: Path) -> str | None:
     """Return the language that a TOML file declares, or None if it declares no known one or cannot be read.
 
     The file is not parsed, so that even the errors of a broken file come in its language.
     """
     try:
-        text = text_files.decode_text(text_files.read_bytes(path, _MAX_FILE_BYTES))
+        text = text_files.decode_text_of_unknown_encoding(text_files.read_input_file_bytes(path, _MAX_FILE_BYTES))
     except InputError:
         return None
     any_language = "|".join(LANGUAGES)
@@ -47,10 +47,10 @@ def read_declared_language(path: Path) -> str | None:
 
 def load_toml(path: Path) -> tuple[dict[str, Any], str]:
     """Parse a TOML file, and return its content and its text. An error in its syntax quotes the line."""
-    data = text_files.read_bytes(path, _MAX_FILE_BYTES)
-    if text_files.is_binary(data):
+    data = text_files.read_input_file_bytes(path, _MAX_FILE_BYTES)
+    if text_files.is_binary_file_content(data):
         raise InputError(error("not-text", file=str(path)))
-    text = text_files.decode_text(data)
+    text = text_files.decode_text_of_unknown_encoding(data)
     try:
         return tomllib.loads(repair_toml_text(text)), text
     except (ValueError, RecursionError) as failure:
@@ -65,37 +65,37 @@ def load_toml(path: Path) -> tuple[dict[str, Any], str]:
 
 def repair_toml_text(text: str) -> str:
     """Repair curly quotes, no-break spaces and the backslashes of Windows paths, so that the text is valid TOML."""
-    return _TOKENS.sub(_repair_token, text)
+    return _TOKENS.sub(_repair_toml_token, text)
 
 
-def _repair_token(match: re.Match[str]) -> str:
+def _repair_toml_token(match: re.Match[str]) -> str:
     """Repair one token of TOML text: straighten its quotes, escape its backslashes, or make a space plain."""
     token = match[0]
     if token[0] in "“”":
         token = f'"{token[1:-1]}"'
     if token[0] == '"':
-        return re.sub(r'\\(\\|"|u[0-9a-fA-F]{4})?', _escape_backslash, token)
+        return re.sub(r'\\(\\|"|u[0-9a-fA-F]{4})?', _escape_lone_backslash, token)
     return " " if token.isspace() else token
 
 
-def _escape_backslash(match: re.Match[str]) -> str:
+def _escape_lone_backslash(match: re.Match[str]) -> str:
     """Double a backslash, unless it escapes another, a quote or a Unicode code point."""
     # In "datos\red.dxf" nobody means a carriage return.
     return match[0] if match[1] else "\\\\"
 
 
-def dotted_key_name(key: TomlKeyPath) -> str:
+def dotted_toml_key_name(key: TomlKeyPath) -> str:
     """Return a key's dotted name, without the indices of any lists.
 
-    >>> dotted_key_name(["network", "sources", 1, "head"])
+    >>> dotted_toml_key_name(["network", "sources", 1, "head"])
     'network.sources.head'
     """
     return ".".join(part for part in key if isinstance(part, str))
 
 
-def find_key_line(key: TomlKeyPath, text: str) -> int | None:
+def find_toml_key_line_number(key: TomlKeyPath, text: str) -> int | None:
     """Return the number of the line that sets a key or, failing that, the nearest table that holds it, or else None."""
-    line_numbers = _index_key_lines(text)
+    line_numbers = _line_numbers_by_toml_key(text)
     for length in range(len(key), 0, -1):
         prefix = tuple(key[:length])
         if prefix in line_numbers:
@@ -103,7 +103,7 @@ def find_key_line(key: TomlKeyPath, text: str) -> int | None:
     return None
 
 
-def _index_key_lines(text: str) -> dict[tuple[str | int, ...], int]:
+def _line_numbers_by_toml_key(text: str) -> dict[tuple[str | int, ...], int]:
     """Return the number of the line, from 1, on which each table and each key first appears."""
     line_numbers: dict[tuple[str | int, ...], int] = {}
     table: tuple[str | int, ...] = ()
@@ -128,7 +128,7 @@ def _index_key_lines(text: str) -> dict[tuple[str | int, ...], int]:
 def format_toml_value(value: object) -> str:
     """Write a string, number, boolean, list or dictionary as a TOML value on one line."""
     if isinstance(value, dict):
-        pairs = [f"{_format_key(key)} = {format_toml_value(item)}" for key, item in value.items()]
+        pairs = [f"{_format_toml_key(key)} = {format_toml_value(item)}" for key, item in value.items()]
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(format_toml_value, value))}]"
@@ -136,6 +136,6 @@ def format_toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _format_key(key: str) -> str:
+def _format_toml_key(key: str) -> str:
     """Write a key bare if it is a plain ASCII name, and otherwise in quotes."""
     return key if key.isascii() and key.isidentifier() else format_toml_value(key)

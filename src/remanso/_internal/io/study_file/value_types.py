@@ -32,7 +32,7 @@ def quantity_validator(dimension: Dimension, low: float, high: float, unit: str 
 
     def convert(given: object) -> float:
         number_or_text: Any = given if _is_number(given) else str(given)
-        value_si = units.parse_quantity(number_or_text, dimension, "")
+        value_si = units.parse_quantity_to_si(number_or_text, dimension, "")
         units.require_in_range(value_si / dimension.to_si[unit], low, high, "", f" {unit}")
         return value_si
 
@@ -47,7 +47,7 @@ def unit_validator(dimension: Dimension, examples: str) -> BeforeValidator:
     """
 
     def convert(given: object) -> float:
-        key = units.normalise_unit(str(given))
+        key = units.normalise_unit_spelling(str(given))
         if not key or key not in dimension.to_si:
             raise InputError(error("bad-choice", examples.split(), option="", given=given))
         return dimension.to_si[key]
@@ -67,7 +67,7 @@ def choice_validator(choices: Iterable[str]) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
-def resolve_in_folder(folder: Path, name: str) -> Path:
+def resolve_path_in_folder(folder: Path, name: str) -> Path:
     """Return the path of a file that is named relative to a folder.
 
     A name from Windows or macOS may differ in case or in how its accents are encoded. If the file does not exist and
@@ -96,16 +96,16 @@ def _number_to_text(given: object) -> object:
     return str(given) if _is_number(given) else given
 
 
-def _parse_path(given: object, info: ValidationInfo) -> object:
+def _resolve_path_from_toml_folder(given: object, info: ValidationInfo) -> object:
     """Check a file's name, and resolve it from the TOML file's folder, which is the validation's context."""
     if not isinstance(given, str | Path) or not str(given).strip() or not str(given).isprintable():
         raise InputError(error("key-needs-file", option=""))
     if isinstance(given, str) and info.context:
-        return resolve_in_folder(info.context, given)
+        return resolve_path_in_folder(info.context, given)
     return given
 
 
-def _wrap_single_item(given: Any) -> Any:
+def _wrap_single_value_in_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
@@ -123,11 +123,11 @@ def _parse_crs(given: object) -> str:
     return crs.srs
 
 
-OneOrMany = Annotated[tuple[_Item, ...], BeforeValidator(_wrap_single_item)]
+OneOrMany = Annotated[tuple[_Item, ...], BeforeValidator(_wrap_single_value_in_list)]
 """A list, or one item by itself."""
 Text = Annotated[str, BeforeValidator(_number_to_text)]
 """Text, which may also be written as a number."""
-FilePath = Annotated[Path, BeforeValidator(_parse_path)]
+FilePath = Annotated[Path, BeforeValidator(_resolve_path_from_toml_folder)]
 Crs = Annotated[str, BeforeValidator(_parse_crs)]
 MapCoordinates = Annotated[tuple[StrictFloat, ...], Field(min_length=2, max_length=2)]
 """The two coordinates of a point on the map."""

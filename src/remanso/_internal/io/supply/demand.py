@@ -16,13 +16,13 @@ from remanso._internal.io.supply.population_growth import (
     MOST_PEOPLE,
     RATES_PERCENT,
     PopulationGrowth,
-    growth_findings,
+    population_growth_findings,
     read_censuses,
-    read_growth_law,
-    read_saturation,
-    read_years,
+    read_current_and_design_years,
+    read_population_growth_law,
+    read_saturation_population,
 )
-from remanso._internal.io.tables.fixed_columns import read_table_rows
+from remanso._internal.io.tables.predefined_tables import read_predefined_table_rows
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 
 ZONE_COLUMNS = ("zone", "people", "saturation", "rate_percent", "allowance")
@@ -85,16 +85,16 @@ class _ZoneRow:
     allowance_m3s: float | None = None
 
 
-def read_demand_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> DemandInputs:
+def read_demand_forecast_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> DemandInputs:
     """Read the options of `remanso demand`, or the [demand] of a study file.
 
     With a model, no allowance need be given, since the model tells what is used.
     """
     log: list[Finding] = []
     options.allow_only_one("allowance", "billed")
-    billed_m3s, billed_accounts = _read_billed(options, log)
-    billed_people = _read_billed_people(options, billed_accounts)
-    zones = _read_zones(options, code, billed_people, log)
+    billed_m3s, billed_accounts = _read_billed_flow_and_account_count(options, log)
+    billed_people = _population_from_billed_accounts(options, billed_accounts)
+    zones = _read_demand_forecast_zones(options, code, billed_people, log)
     people = sum(zone.people for zone in zones)
     climate = parse_climate(options.text("climate"))
     if options.has("climate") and climate is None:
@@ -107,12 +107,12 @@ def read_demand_inputs(options: OptionParser, code: DesignCode, has_model: bool 
         kind = "code-lacks-climate" if climate else "no-allowance"
         raise options.fault(kind, "allowance", billed=options.name("billed"), climate=options.name("climate"))
 
-    options.allow_only_with("losses", "final_losses")
+    options.refuse_keys_given_without("losses", "final_losses")
     losses = options.share("losses", 0, 90)
     final_losses = options.share("final_losses", 0, 90)
-    peak_day = _read_demand_factor(options, "peak_day", code, people, log)
-    peak_hour = _read_demand_factor(options, "peak_hour", code, people, log)
-    night = _read_demand_factor(options, "night", code, people, log)
+    peak_day = _read_peak_or_night_factor(options, "peak_day", code, people, log)
+    peak_hour = _read_peak_or_night_factor(options, "peak_hour", code, people, log)
+    night = _read_peak_or_night_factor(options, "night", code, people, log)
     if peak_hour < peak_day:
         raise options.fault("peaks-crossed", "peak_hour", hour=peak_hour, day=peak_day)
     return DemandInputs(
@@ -132,28 +132,30 @@ def read_demand_inputs(options: OptionParser, code: DesignCode, has_model: bool 
     )
 
 
-def _read_demand_factor(options: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]) -> float:
+def _read_peak_or_night_factor(
+    options: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]
+) -> float:
     """Return a peak or night factor, as it is given or else the design code's. Warn if the code forbids it."""
     factor = options.number(key, *CODE_ITEM_RANGES[key]) or code.value(key, people)
     rule = code.find_rule(key, people)
-    if rule and not rule.allows(factor):
+    if rule and not rule.is_in_allowed_range(factor):
         broken_limit = rule.low if rule.low and factor < rule.low else rule.high
         log.append(warning("outside-code", option=options.name(key), value=factor, limit=broken_limit, code=code.name))
     return factor
 
 
-def _read_billed(options: OptionParser, log: list[Finding]) -> tuple[float | None, int | None]:
+def _read_billed_flow_and_account_count(options: OptionParser, log: list[Finding]) -> tuple[float | None, int | None]:
     """Read what is billed, from a billing table, as a mean flow, or as the volume of so many days.
 
     Returns:
         The mean flow in m³/s, or None if nothing is given, and the number of accounts if a table tells it.
     """
-    options.allow_only_with("billed", "days")
+    options.refuse_keys_given_without("billed", "days")
     text = options.text("billed")
     if text.lower().endswith(TABLE_SUFFIXES):
-        from remanso._internal.io.billing.billed_total import read_billed_total
+        from remanso._internal.io.billing.billed_total import read_total_billed_consumption
 
-        return read_billed_total(Path(text), log)
+        return read_total_billed_consumption(Path(text), log)
     if days := options.number("days", 1, 4000):
         # A volume is first read as a whole number, which may have thousands separators.
         whole_m3 = units.parse_whole_number(text.lower().removesuffix("m3").removesuffix("m³"))
@@ -161,12 +163,12 @@ def _read_billed(options: OptionParser, log: list[Finding]) -> tuple[float | Non
             options = options.with_value("billed", whole_m3)
         volume_m3 = options.quantity("billed", units.VOLUME, 1, 1e10, "m3") or 0
         return volume_m3 / (days * SECONDS_PER_DAY), None
-    if units.normalise_unit(text).endswith("m3"):
-        options.allow_only_with("days", "billed")
+    if units.normalise_unit_spelling(text).endswith("m3"):
+        options.refuse_keys_given_without("days", "billed")
     return options.flow_m3s("billed"), None
 
 
-def _read_billed_people(options: OptionParser, billed_accounts: int | None) -> float | None:
+def _population_from_billed_accounts(options: OptionParser, billed_accounts: int | None) -> float | None:
     """Return the accounts, as given or from the billing table, times the people of each. Return None if not given."""
     accounts = options.count("accounts", 1, MOST_PEOPLE) or billed_accounts
     people_per_account = options.number("people_per_account", 1, 100)
@@ -177,23 +179,23 @@ def _read_billed_people(options: OptionParser, billed_accounts: int | None) -> f
     return None
 
 
-def _read_zones(
+def _read_demand_forecast_zones(
     options: OptionParser, code: DesignCode, billed_people: float | None, log: list[Finding]
 ) -> tuple[DemandZone, ...]:
     """Return the listed zones with their people and growth, or one with no name for the whole town."""
     options.allow_only_one("rate", "census")
-    year, design_year = read_years(options, code, log)
+    year, design_year = read_current_and_design_years(options, code, log)
     censuses = read_censuses(options)
-    saturation = read_saturation(options)
+    saturation = read_saturation_population(options)
     path = options.path("zones")
-    rows = _read_zone_table(path, log) if path else []
+    rows = _read_zone_population_table(path, log) if path else []
     every_zone_saturates = bool(rows) and all(row.saturation for row in rows)
-    law = read_growth_law(options, has_saturation=bool(saturation) or every_zone_saturates)
+    law = read_population_growth_law(options, has_saturation=bool(saturation) or every_zone_saturates)
     town_growth = PopulationGrowth(
-        law, year, design_year, options.share_with_percent_sign("rate", *RATES_PERCENT), censuses
+        law, year, design_year, options.fraction_requiring_percent_sign("rate", *RATES_PERCENT), censuses
     )
-    log += _check_overruled_options(options, rows)
-    people = _read_population(options, rows, billed_people, town_growth)
+    log += _warn_of_options_overridden_by_zones(options, rows)
+    people = _read_current_population(options, rows, billed_people, town_growth)
 
     # The town's saturation holds for the whole, so the zones with none of their own share what is left of it.
     shared_saturation = (saturation or math.inf) - sum(row.saturation or 0 for row in rows)
@@ -205,13 +207,13 @@ def _read_zones(
             raise options.fault("saturated-already", "lots" if options.has("lots") else "saturation", people=people)
         rate = town_growth.rate if row.rate is None else row.rate
         growth = replace(town_growth, ceiling=ceiling, rate=rate)
-        _refuse_impossible_growth(options, growth, row.people)
+        _refuse_impossible_population_growth(options, growth, row.people)
         zones.append(DemandZone(row.name, row.people, growth, row.allowance_m3s))
-        log += [finding for finding in growth_findings(growth, options) if finding not in log]
+        log += [finding for finding in population_growth_findings(growth, options) if finding not in log]
     return tuple(zones)
 
 
-def _check_overruled_options(options: OptionParser, rows: list[_ZoneRow]) -> list[Finding]:
+def _warn_of_options_overridden_by_zones(options: OptionParser, rows: list[_ZoneRow]) -> list[Finding]:
     """Warn of the town's options that have no effect, because every zone has a figure of its own."""
     if not rows:
         return []
@@ -226,7 +228,7 @@ def _check_overruled_options(options: OptionParser, rows: list[_ZoneRow]) -> lis
     return [warning("option-overruled", option=options.name(key)) for key in keys]
 
 
-def _read_population(
+def _read_current_population(
     options: OptionParser, rows: list[_ZoneRow], billed_people: float | None, growth: PopulationGrowth
 ) -> float:
     """Return today's population: the zones' sum, or else as it is given, from the accounts, or from the census."""
@@ -234,43 +236,43 @@ def _read_population(
     listed_people = sum(row.people for row in rows)
     if rows and given_people and abs(listed_people / given_people - 1) > _POPULATION_TOLERANCE:
         raise options.fault("zones-differ", "population", people=given_people, total=listed_people)
-    people = listed_people or given_people or billed_people or _carry_census_forward(growth)
+    people = listed_people or given_people or billed_people or _project_last_census_to_today(growth)
     if not people:
         raise options.fault("asked-missing", "population")
     return people
 
 
-def _carry_census_forward(growth: PopulationGrowth) -> float | None:
+def _project_last_census_to_today(growth: PopulationGrowth) -> float | None:
     """Return today's population as it has grown since the last census, or None if there is no census."""
     if not growth.censuses:
         return None
     census_year, census_people = growth.censuses[-1]
     law = GrowthLaw.EXPONENTIAL if growth.law is GrowthLaw.SATURATION else growth.law
-    census_over_today = population_growth_factor(law, growth.rate_for(law), census_year - growth.year)
+    census_over_today = population_growth_factor(law, growth.yearly_rate_under_law(law), census_year - growth.year)
     if not census_over_today:
         return 0.0
     return census_people / census_over_today
 
 
-def _refuse_impossible_growth(options: OptionParser, growth: PopulationGrowth, people: float) -> None:
+def _refuse_impossible_population_growth(options: OptionParser, growth: PopulationGrowth, people: float) -> None:
     """Raise `InputError` if nothing gives a zone's rate, if the rate is out of range, or if it leaves nobody there."""
     if growth.rate is None and not growth.censuses and math.isinf(growth.ceiling):
         zone_table = options.path("zones")
         raise options.fault("no-growth", "rate", zone_table, census=options.name("census"), lots=options.name("lots"))
-    rate_percent = 100 * growth.rate_for(growth.law)
+    rate_percent = 100 * growth.yearly_rate_under_law(growth.law)
     is_in_range = RATES_PERCENT[0] <= rate_percent <= RATES_PERCENT[1]
-    if not is_in_range or growth.factor(growth.design_year) * people < 1:
+    if not is_in_range or growth.population_factor_in_year(growth.design_year) * people < 1:
         raise options.fault("rate-impossible", "census" if growth.censuses else "rate", rate=rate_percent)
 
 
-def _read_zone_table(path: Path, log: list[Finding]) -> list[_ZoneRow]:
+def _read_zone_population_table(path: Path, log: list[Finding]) -> list[_ZoneRow]:
     """Read the table of demand zones. Raise if a zone is repeated or is already past its saturation."""
     zones: dict[str, _ZoneRow] = {}
-    rows = read_table_rows(path, ZONE_COLUMNS, required=("zone", "people"))
+    rows = read_predefined_table_rows(path, ZONE_COLUMNS, required=("zone", "people"))
     log += rows[0].note_unknown_columns()
     for row in rows:
         people = row.count("people")
-        name = row.identifier("zone") or str(row.line)
+        name = row.element_id("zone") or str(row.line)
         saturation = row.count("saturation") if row.text("saturation") else None
         if name in zones:
             raise row.fault("table-repeated-row", name=name)

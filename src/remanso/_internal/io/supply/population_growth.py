@@ -13,7 +13,7 @@ from remanso._internal.common.i18n import Phrase
 from remanso._internal.formulas.growth import GrowthLaw, growth_rate_between_censuses, population_growth_factor
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.vocabulary import accepted_spellings, normalise_name
+from remanso._internal.io.vocabulary import names_by_accepted_spelling, normalise_name_for_matching
 
 MOST_PEOPLE = 50_000_000
 """The largest count of people, accounts or lots that is accepted."""
@@ -46,7 +46,7 @@ class PopulationGrowth:
         """Return the years from today to the design year, both included."""
         return range(self.year, self.design_year + 1)
 
-    def rate_for(self, law: GrowthLaw) -> float:
+    def yearly_rate_under_law(self, law: GrowthLaw) -> float:
         """Return the yearly rate under a law of growth.
 
         It is the given rate, or else that between the last two censuses, or else the one that reaches saturation in
@@ -64,17 +64,19 @@ class PopulationGrowth:
             return people_per_year / max(people_today, 1)
         return growth_rate_between_censuses(law, earlier_people, last_people, last_year - earlier_year)
 
-    def factor(self, year: int, law: GrowthLaw | None = None) -> float:
+    def population_factor_in_year(self, year: int, law: GrowthLaw | None = None) -> float:
         """Return a year's population as a multiple of today's, by the chosen law unless another is given."""
         law = law or self.law
-        return population_growth_factor(law, self.rate_for(law), year - self.year, self.ceiling)
+        return population_growth_factor(law, self.yearly_rate_under_law(law), year - self.year, self.ceiling)
 
-    def factors(self) -> list[tuple[int | None, float, float]]:
+    def yearly_population_and_use_factors(self) -> list[tuple[int | None, float, float]]:
         """Return each year with its population and its use as multiples of today's. Use grows as population does."""
-        return [(year, self.factor(year), self.factor(year)) for year in self.years]
+        return [
+            (year, self.population_factor_in_year(year), self.population_factor_in_year(year)) for year in self.years
+        ]
 
 
-def read_years(options: OptionParser, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
+def read_current_and_design_years(options: OptionParser, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
     """Return today's year and the design year. They default to the current year and the design code's period."""
     current_year = date.today().year
     min_period = round(code.value("design_years"))
@@ -100,7 +102,7 @@ def read_years(options: OptionParser, code: DesignCode, log: list[Finding]) -> t
 def read_censuses(options: OptionParser) -> tuple[tuple[int, int], ...]:
     """Return the year and the people of each census, from the earliest. There must be none, or at least two."""
     people_by_year: dict[int, int] = {}
-    for item in options.split_repeated("census"):
+    for item in options.parser_per_repeated_value("census"):
         text = item.text("census")
         match = _CENSUS.fullmatch(text)
         people = units.parse_whole_number(match[2]) if match else None
@@ -115,11 +117,11 @@ def read_censuses(options: OptionParser) -> tuple[tuple[int, int], ...]:
     return tuple(sorted(people_by_year.items()))
 
 
-def read_growth_law(options: OptionParser, has_saturation: bool) -> GrowthLaw:
+def read_population_growth_law(options: OptionParser, has_saturation: bool) -> GrowthLaw:
     """Return the chosen law of growth. The default is saturation if that population is known, and else geometric."""
     if not options.has("method"):
         return GrowthLaw.SATURATION if has_saturation else GrowthLaw.GEOMETRIC
-    name = accepted_spellings("law", list(GrowthLaw)).get(normalise_name(options.text("method")))
+    name = names_by_accepted_spelling("law", list(GrowthLaw)).get(normalise_name_for_matching(options.text("method")))
     if name is None:
         raise options.fault("bad-choice", "method", given=options.text("method"), elements=tuple(GrowthLaw))
     if name == GrowthLaw.SATURATION and not has_saturation:
@@ -127,20 +129,20 @@ def read_growth_law(options: OptionParser, has_saturation: bool) -> GrowthLaw:
     return GrowthLaw(name)
 
 
-def read_saturation(options: OptionParser) -> float | None:
+def read_saturation_population(options: OptionParser) -> float | None:
     """Return the population when every lot is built on, or None if neither it nor the lots are given."""
     options.allow_only_one("saturation", "lots")
     lots = options.count("lots", 1, MOST_PEOPLE)
     if lots is None:
-        options.allow_only_with("lots", "people_per_lot")
+        options.refuse_keys_given_without("lots", "people_per_lot")
         return options.count("saturation", 1, MOST_PEOPLE)
-    options.allow_only_with("people_per_lot", "lots")
+    options.refuse_keys_given_without("people_per_lot", "lots")
     return lots * (options.number("people_per_lot", 1, 500) or 0)
 
 
-def growth_findings(growth: PopulationGrowth, options: OptionParser) -> list[Finding]:
+def population_growth_findings(growth: PopulationGrowth, options: OptionParser) -> list[Finding]:
     """Return the assumptions behind a growth, and warnings if it is very fast or passes saturation."""
-    rate = growth.rate_for(growth.law)
+    rate = growth.yearly_rate_under_law(growth.law)
     findings = []
     if not options.has("method"):
         findings.append(assumption("default-law", law=Phrase(f"law.{growth.law}"), option=options.name("method")))
@@ -149,7 +151,7 @@ def growth_findings(growth: PopulationGrowth, options: OptionParser) -> list[Fin
         findings.append(assumption("census-rate", rate=100 * rate, first=str(earlier_year), last=str(last_year)))
     elif growth.rate is None:
         findings.append(assumption("saturation-rate", rate=100 * rate))
-    design_factor = growth.factor(growth.design_year)
+    design_factor = growth.population_factor_in_year(growth.design_year)
     if abs(rate) > _HIGH_RATE:
         findings.append(warning("rate-high", rate=100 * rate, times=design_factor))
     if design_factor > growth.ceiling * 1.001:

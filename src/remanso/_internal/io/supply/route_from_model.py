@@ -10,8 +10,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.formulas.friction import VISCOSITY, equivalent_roughness_m, friction_slope, velocity_head_m
-from remanso._internal.io.supply.main_route import RoutePoint
+from remanso._internal.formulas.friction import (
+    VISCOSITY,
+    friction_slope,
+    roughness_from_friction_factor_m,
+    velocity_head_m,
+)
+from remanso._internal.io.supply.trunk_main_route import RoutePoint
 from remanso._internal.network import connectivity
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.model import LinkKind, Network, NodeKind
@@ -26,7 +31,7 @@ _MINOR_LOSS_FIELD = 6
 """These are positions in a line of [PIPES] or [VALVES]."""
 
 
-def trace_route_in_model(
+def trace_trunk_main_in_model(
     network: Network, source: int, level_m: float | None, peak_day: float, log: list[Finding]
 ) -> list[RoutePoint]:
     """Return the route from a source to every lower tank or, if it reaches no tank, to every customer.
@@ -43,11 +48,11 @@ def trace_route_in_model(
     """
     nodes, links = network.nodes, network.links
     file = network.inp.name
-    low_level_m, top_level_m = _water_levels_m(network)
+    low_level_m, top_level_m = _min_and_max_water_levels_m(network)
     source_low_m = level_m or low_level_m[source]
     source_top_m = level_m or top_level_m[source]
-    tree = _SupplyTree(network, source)
-    use_m3s = _mean_use_m3s(network) * peak_day
+    tree = _GravitySupplyTree(network, source)
+    use_m3s = _mean_demand_per_node_m3s(network) * peak_day
 
     ends = _tanks_below_source(network, tree, top_level_m, source_low_m, log)
     if not ends:
@@ -55,15 +60,15 @@ def trace_route_in_model(
     if not ends:
         raise InputError(error("main-leads-nowhere", file=file, name=nodes.ids[source]))
     main_nodes = tree.nodes_leading_to(ends)
-    takeoff_of = tree.takeoff_nodes(set(main_nodes))
+    takeoff_of = tree.main_takeoff_node_per_node(set(main_nodes))
     for link in tree.loop_links:
         if takeoff_of[links.start[link]] != takeoff_of[links.end[link]]:
             raise InputError(error("main-loops", file=file, name=links.ids[link]))
     offtake_m3s = defaultdict[int, float](float)
     for node, takeoff in takeoff_of.items():
         offtake_m3s[takeoff] += use_m3s[node]
-    log += _check_pumps_on_main(network, tree)
-    zone_use_m3s = _zone_use_m3s(network, set(tree.inlet_link), use_m3s)
+    log += _warn_of_pumps_drawing_from_main(network, tree)
+    zone_use_m3s = _demand_served_by_each_tank_m3s(network, set(tree.inlet_link), use_m3s)
 
     point_index = {node: index for index, node in enumerate(main_nodes)}
     points = [RoutePoint(nodes.ids[source], level_m=source_top_m, low_level_m=source_low_m, file=file)]
@@ -71,14 +76,14 @@ def trace_route_in_model(
         link = tree.inlet_link[node]
         if links.kind[link] in _HEAD_SETTING_KINDS:
             raise InputError(error("main-has-valve", file=file, name=links.ids[link], node=nodes.ids[node]))
-        point = RoutePoint(nodes.ids[node], point_index[tree.parent(node)], file=file)
+        point = RoutePoint(nodes.ids[node], point_index[tree.upstream_node(node)], file=file)
         if nodes.kind[node] != NodeKind.RESERVOIR:
             point = replace(point, ground_m=float(nodes.elevation_m[node]))
         if nodes.kind[node] == NodeKind.JUNCTION:
             point = replace(point, offtake_m3s=offtake_m3s[node])
         else:
             point = replace(point, level_m=float(top_level_m[node]), offtake_m3s=float(zone_use_m3s[node]))
-        points.append(_with_reach_from_link(point, network, link))
+        points.append(_route_point_with_model_link(point, network, link))
 
     if network.head_loss_formula != "D-W":
         log.append(
@@ -88,7 +93,7 @@ def trace_route_in_model(
     return points
 
 
-class _SupplyTree:
+class _GravitySupplyTree:
     """A supply tree holds the paths by which a source's water reaches nodes without passing a pump or a tank."""
 
     def __init__(self, network: Network, source: int) -> None:
@@ -105,7 +110,7 @@ class _SupplyTree:
             if node != source and not network.nodes.is_junction[node]:
                 continue
             for link in links_from[node]:
-                neighbour = self._other_end(link, node)
+                neighbour = self._other_end_of_link(link, node)
                 if neighbour not in self.inlet_link:
                     self.inlet_link[neighbour] = link
                     queue.append(neighbour)
@@ -114,9 +119,9 @@ class _SupplyTree:
         self.downstream = queue[1:]
         """The nodes that are reached, from the nearest, without the source."""
 
-    def parent(self, node: int) -> int:
+    def upstream_node(self, node: int) -> int:
         """Return the node from which water comes to this one."""
-        return self._other_end(self.inlet_link[node], node)
+        return self._other_end_of_link(self.inlet_link[node], node)
 
     def nodes_leading_to(self, ends: list[int]) -> list[int]:
         """Return the nodes on the paths from the source to these ends, from the source."""
@@ -124,17 +129,17 @@ class _SupplyTree:
         for node in ends:
             while node not in on_paths:
                 on_paths.add(node)
-                node = self.parent(node)
+                node = self.upstream_node(node)
         return [node for node in self.inlet_link if node in on_paths]
 
-    def takeoff_nodes(self, main_nodes: set[int]) -> dict[int, int]:
+    def main_takeoff_node_per_node(self, main_nodes: set[int]) -> dict[int, int]:
         """Return, for each node, the node at which its water leaves the main. A node of the main is its own."""
         takeoff_of = {self.source: self.source}
         for node in self.downstream:
-            takeoff_of[node] = node if node in main_nodes else takeoff_of[self.parent(node)]
+            takeoff_of[node] = node if node in main_nodes else takeoff_of[self.upstream_node(node)]
         return takeoff_of
 
-    def _other_end(self, link: int, node: int) -> int:
+    def _other_end_of_link(self, link: int, node: int) -> int:
         return int(self._links.start[link] + self._links.end[link]) - node
 
     def _links_leaving_each_node(self) -> defaultdict[int, list[int]]:
@@ -149,7 +154,7 @@ class _SupplyTree:
 
 
 def _tanks_below_source(
-    network: Network, tree: _SupplyTree, top_level_m: Floats, source_level_m: float, log: list[Finding]
+    network: Network, tree: _GravitySupplyTree, top_level_m: Floats, source_level_m: float, log: list[Finding]
 ) -> list[int]:
     """Return the tanks and reservoirs that the source can fill. Higher ones get a warning, or an error if all are."""
     nodes = network.nodes
@@ -172,7 +177,7 @@ def _tanks_below_source(
     return lower
 
 
-def _check_pumps_on_main(network: Network, tree: _SupplyTree) -> list[Finding]:
+def _warn_of_pumps_drawing_from_main(network: Network, tree: _GravitySupplyTree) -> list[Finding]:
     """Warn of pumps that draw from a junction which the source reaches, since their flow is left out."""
     links = network.links
     pumps = []
@@ -185,7 +190,7 @@ def _check_pumps_on_main(network: Network, tree: _SupplyTree) -> list[Finding]:
     return [warning("main-pumps-left-out", links.select_ids(pumps))]
 
 
-def _water_levels_m(network: Network) -> tuple[Floats, Floats]:
+def _min_and_max_water_levels_m(network: Network) -> tuple[Floats, Floats]:
     """Return each node's lowest and highest water level. A reservoir's may follow a pattern."""
     nodes = network.nodes
     is_tank = nodes.kind == NodeKind.TANK
@@ -199,7 +204,7 @@ def _water_levels_m(network: Network) -> tuple[Floats, Floats]:
     return levels_m[:, 0], levels_m[:, 1]
 
 
-def _mean_use_m3s(network: Network) -> Floats:
+def _mean_demand_per_node_m3s(network: Network) -> Floats:
     """Return each node's mean demand, without any negative demand, which is an inflow."""
     use_m3s = np.zeros(len(network.nodes))
     for demand in network.demands:
@@ -208,7 +213,7 @@ def _mean_use_m3s(network: Network) -> Floats:
     return use_m3s
 
 
-def _zone_use_m3s(network: Network, reached: set[int], use_m3s: Floats) -> Floats:
+def _demand_served_by_each_tank_m3s(network: Network, reached: set[int], use_m3s: Floats) -> Floats:
     """Return, at the node of each tank that is reached, the use beyond it. Tanks that share a zone share it evenly."""
     links = network.links
     is_reached = np.isin(np.arange(len(use_m3s)), list(reached))
@@ -221,7 +226,7 @@ def _zone_use_m3s(network: Network, reached: set[int], use_m3s: Floats) -> Float
     return np.asarray(use_by_zone_m3s[zones] / tanks_by_zone[zones])
 
 
-def _with_reach_from_link(point: RoutePoint, network: Network, link: int) -> RoutePoint:
+def _route_point_with_model_link(point: RoutePoint, network: Network, link: int) -> RoutePoint:
     """Return the point with the model's link as its reach. A valve is a reach of no length."""
     links = network.links
     tokens = links.rows[link].tokens
@@ -231,7 +236,7 @@ def _with_reach_from_link(point: RoutePoint, network: Network, link: int) -> Rou
     point = replace(point, diameter_m=float(links.diameter_m[link]), roughness_m=0.0, minor_loss=minor_loss)
 
     if links.kind[link] in (LinkKind.FCV, LinkKind.TCV):
-        setting = _valve_setting(network, link)
+        setting = _valve_setting_in_file_units(network, link)
         if setting is None:
             return point
         if links.kind[link] == LinkKind.TCV:
@@ -242,7 +247,7 @@ def _with_reach_from_link(point: RoutePoint, network: Network, link: int) -> Rou
     return replace(point, length_m=float(links.length_m[link]), roughness_m=_darcy_roughness_m(network, link))
 
 
-def _valve_setting(network: Network, valve: int) -> float | None:
+def _valve_setting_in_file_units(network: Network, valve: int) -> float | None:
     """Return a valve's setting in the file's units, or None if [STATUS] overrides it with a word such as OPEN."""
     tokens = network.links.rows[valve].tokens
     setting = tokens[_ROUGHNESS_OR_SETTING_FIELD]
@@ -254,11 +259,11 @@ def _valve_setting(network: Network, valve: int) -> float | None:
 
 def _darcy_roughness_m(network: Network, pipe: int) -> float:
     """Return a pipe's Darcy-Weisbach roughness. Another formula's is matched at a typical velocity."""
-    roughness = field_parsing.read_number_field(network.inp, network.links.rows[pipe], _ROUGHNESS_OR_SETTING_FIELD)
+    roughness = field_parsing.read_inp_number_field(network.inp, network.links.rows[pipe], _ROUGHNESS_OR_SETTING_FIELD)
     if network.head_loss_formula == "D-W":
         return roughness * (network.scales.length_m / 1000)  # The file gives millimetres, or thousandths of a foot.
     diameter_m = float(network.links.diameter_m[pipe])
     slope = friction_slope(network.head_loss_formula, roughness, diameter_m, _TYPICAL_VELOCITY_MS)
     friction_factor = slope * diameter_m / velocity_head_m(_TYPICAL_VELOCITY_MS)
     reynolds = _TYPICAL_VELOCITY_MS * diameter_m / VISCOSITY
-    return max(float(equivalent_roughness_m(friction_factor, diameter_m, reynolds)), 0.0)
+    return max(float(roughness_from_friction_factor_m(friction_factor, diameter_m, reynolds)), 0.0)

@@ -8,15 +8,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.common.findings import Finding, InputError, assumption, attribute_to_file, error, warning
+from remanso._internal.common.findings import (
+    Finding,
+    InputError,
+    assumption,
+    attach_file_name_to_findings,
+    error,
+    warning,
+)
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
-from remanso._internal.io.geo.pipe_size_labels import parse_size_in_layer_name
-from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_material
-from remanso._internal.io.supply.fittings import parse_minor_loss
-from remanso._internal.io.supply.main_route import RoutePoint
-from remanso._internal.io.tables.fixed_columns import TableRow, read_table_rows
-from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
+from remanso._internal.io.geo.pipe_size_labels import parse_pipe_size_in_layer_name
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_pipe_material
+from remanso._internal.io.supply.fittings import parse_total_minor_loss_coefficient
+from remanso._internal.io.supply.trunk_main_route import RoutePoint
+from remanso._internal.io.tables.predefined_tables import TableRow, read_predefined_table_rows
+from remanso._internal.io.vocabulary import normalise_name_for_matching, sort_names_by_similarity
 
 COLUMNS = (
     "point", "from_point", "length_m", "chainage_m", "ground_m", "pipe_level_m", "diameter_mm", "inner_mm", "material",
@@ -49,7 +56,7 @@ class MainPipe:
     roughness_mm: float | None = None
 
 
-def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]) -> RoutePoint:
+def route_point_with_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]) -> RoutePoint:
     """Return the point with the bore, roughness and class of this pipe for its reach.
 
     What the pipe does not state comes from the table of pipe sizes, and each such assumption is logged once.
@@ -89,18 +96,20 @@ def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTable, log: li
     return replace(point, diameter_m=inner_mm / 1000, roughness_m=roughness_mm / 1000, class_m=class_m)
 
 
-def read_route_table(path: Path, default_pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]) -> list[RoutePoint]:
+def read_trunk_main_route_table(
+    path: Path, default_pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]
+) -> list[RoutePoint]:
     """Read the table of a main, and return its points with each after the one that feeds it.
 
     A row that names no feeding point follows the row above it. What a row leaves blank of its pipe is as in the reach
     before, and at the source as in `default_pipe`.
     """
-    table = _RouteTable(read_table_rows(path, COLUMNS, required=(), any_of=("length_m", "chainage_m")))
+    table = _MainRouteTable(read_predefined_table_rows(path, COLUMNS, required=(), any_of=("length_m", "chainage_m")))
     rows = table.rows
     source_name = table.find_source_name()
     if table.starts_with_source:
-        points = [_read_point(rows[0], source_name)]
-        pipes = [_read_pipe(rows[0], default_pipe)]
+        points = [_read_route_point_from_row(rows[0], source_name)]
+        pipes = [_read_main_pipe_from_row(rows[0], default_pipe)]
         chainages_m = [_read_chainage_m(rows[0])]
     else:
         points = [RoutePoint(source_name or "0", file=rows[0].file, line=rows[0].line)]
@@ -108,54 +117,56 @@ def read_route_table(path: Path, default_pipe: MainPipe, sizes: PipeSizeTable, l
         chainages_m = [0.0]
 
     # The rows are followed depth first from the source, in the table's order at each branch.
-    point_index = {_point_key(source_name): 0}
-    unreached = table.rows_by_parent_key()
-    stack = unreached.pop(_point_key(source_name), [])[::-1]
+    point_index = {_normalise_route_point_name(source_name): 0}
+    unreached = table.rows_by_upstream_point()
+    stack = unreached.pop(_normalise_route_point_name(source_name), [])[::-1]
     while stack:
         row_index = stack.pop()
         row = rows[row_index]
         name = table.names[row_index]
         parent = point_index[table.parent_keys[row_index]]
-        length_m = _read_length_m(row, name, chainages_m[parent])
-        pipe = _read_pipe(row, pipes[parent])
+        length_m = _read_main_reach_length_m(row, name, chainages_m[parent])
+        pipe = _read_main_pipe_from_row(row, pipes[parent])
         chainage_m = _read_chainage_m(row)
         if math.isnan(chainage_m):
             chainage_m = chainages_m[parent] + length_m
-        point = replace(_read_point(row, name), parent=parent, length_m=length_m)
-        log += _check_length(row, point, points[parent], chainages_m[parent], table.starts_branch(row_index))
+        point = replace(_read_route_point_from_row(row, name), parent=parent, length_m=length_m)
+        log += _report_doubtful_main_reach_length(
+            row, point, points[parent], chainages_m[parent], table.row_starts_branch(row_index)
+        )
 
-        point_index[_point_key(name)] = len(points)
-        points.append(assign_pipe(point, pipe, sizes, log))
+        point_index[_normalise_route_point_name(name)] = len(points)
+        points.append(route_point_with_pipe(point, pipe, sizes, log))
         pipes.append(pipe)
         chainages_m.append(chainage_m)
-        stack += unreached.pop(_point_key(name), [])[::-1]
+        stack += unreached.pop(_normalise_route_point_name(name), [])[::-1]
 
-    table.refuse_unreached_rows(unreached)
+    table.refuse_rows_cut_off_from_source(unreached)
     if len(points) < 2:
         raise InputError(error("table-no-rows", file=str(path)))
-    _refuse_unused_first_diameter(points, pipes)
+    _refuse_unused_diameter_at_source(points, pipes)
     log += rows[0].note_unknown_columns()
     return points
 
 
-class _RouteTable:
+class _MainRouteTable:
     """A route table holds the rows of a main, with the name of each and the key of the point that feeds it."""
 
     def __init__(self, rows: list[TableRow]) -> None:
         self.rows = rows
-        self.names = [row.identifier("point") or row.text("chainage_m") or str(row.line) for row in rows]
+        self.names = [row.element_id("point") or row.text("chainage_m") or str(row.line) for row in rows]
         self.parent_keys = []
         self._keys: set[str] = set()
         key_above = ""
         for row, name in zip(rows, self.names, strict=True):
-            key = _point_key(name)
+            key = _normalise_route_point_name(name)
             if key in self._keys:
                 raise row.fault("point-repeated", name=name)
             self._keys.add(key)
-            self.parent_keys.append(_point_key(row.identifier("from_point")) or key_above)
+            self.parent_keys.append(_normalise_route_point_name(row.element_id("from_point")) or key_above)
             key_above = key
         # Every row is read here, so that a bad length is reported before any fault in the route.
-        is_reach = [bool(row.text("from_point")) or _number_or_nan(row, "length_m", 0, 1e6) > 0 for row in rows]
+        is_reach = [bool(row.text("from_point")) or _cell_number_or_nan(row, "length_m", 0, 1e6) > 0 for row in rows]
         self.starts_with_source = not is_reach[0]
         """False if the first row is already a reach, so that the source has no row."""
 
@@ -166,13 +177,13 @@ class _RouteTable:
         source_name = self.names[0]
         for row, parent_key in zip(self.rows, self.parent_keys, strict=True):
             if parent_key not in self._keys:
-                source_name = row.identifier("from_point")
+                source_name = row.element_id("from_point")
                 break
-        if _point_key(source_name) in self._keys:
+        if _normalise_route_point_name(source_name) in self._keys:
             raise self.rows[0].fault("main-loops", name=self.names[0])
         return source_name
 
-    def rows_by_parent_key(self) -> dict[str, list[int]]:
+    def rows_by_upstream_point(self) -> dict[str, list[int]]:
         """Return the indices of the rows that are reaches, by the key of the point that feeds them."""
         by_parent: dict[str, list[int]] = {}
         first_reach = 1 if self.starts_with_source else 0
@@ -180,25 +191,25 @@ class _RouteTable:
             by_parent.setdefault(self.parent_keys[index], []).append(index)
         return by_parent
 
-    def starts_branch(self, index: int) -> bool:
+    def row_starts_branch(self, index: int) -> bool:
         """Return whether a row is fed by any other point than that of the row above it."""
-        return self.parent_keys[index] != _point_key(self.names[index - 1])
+        return self.parent_keys[index] != _normalise_route_point_name(self.names[index - 1])
 
-    def refuse_unreached_rows(self, unreached: dict[str, list[int]]) -> None:
+    def refuse_rows_cut_off_from_source(self, unreached: dict[str, list[int]]) -> None:
         """Raise `InputError` if rows are left that the source does not reach: an unknown point or a loop feeds them."""
         for parent_key, indices in unreached.items():
             if parent_key not in self._keys:
                 row = self.rows[indices[0]]
-                parent_name = row.identifier("from_point")
+                parent_name = row.element_id("from_point")
                 raise row.fault(
-                    "point-unknown", name=parent_name, similar=sort_by_similarity(parent_name, self.names)[:3]
+                    "point-unknown", name=parent_name, similar=sort_names_by_similarity(parent_name, self.names)[:3]
                 )
         if unreached:
             first = min(min(indices) for indices in unreached.values())
             raise self.rows[first].fault("main-loops", name=self.names[first])
 
 
-def _refuse_unused_first_diameter(points: list[RoutePoint], pipes: list[MainPipe]) -> None:
+def _refuse_unused_diameter_at_source(points: list[RoutePoint], pipes: list[MainPipe]) -> None:
     """Raise `InputError` if the source has a diameter that no reach leaving it has.
 
     A row's pipe is that of the reach which ends there, so such a table probably has every pipe one row too high.
@@ -209,7 +220,7 @@ def _refuse_unused_first_diameter(points: list[RoutePoint], pipes: list[MainPipe
         raise points[0].fault("first-diameter-unused")
 
 
-def _check_length(
+def _report_doubtful_main_reach_length(
     row: TableRow, point: RoutePoint, parent: RoutePoint, parent_chainage_m: float, starts_branch: bool
 ) -> list[Finding]:
     """Return at most one finding about a reach whose length may be wrong.
@@ -218,7 +229,7 @@ def _check_length(
     """
     details: dict[str, Any] = {"file": row.file, "line": row.line, "name": point.name, "length": point.length_m}
     by_chainage_m = _read_chainage_m(row) - parent_chainage_m
-    is_length_given = not math.isnan(_number_or_nan(row, "length_m", 0, 1e6))
+    is_length_given = not math.isnan(_cell_number_or_nan(row, "length_m", 0, 1e6))
     if not is_length_given and starts_branch and parent_chainage_m > 0:
         return [assumption("branch-by-chainage", **details)]
     if is_length_given and not starts_branch and by_chainage_m > 0:
@@ -231,13 +242,13 @@ def _check_length(
     return []
 
 
-def _point_key(name: str) -> str:
+def _normalise_route_point_name(name: str) -> str:
     """Return the key by which a point's name is matched. One with no letter keeps its signs, so 1+25 is not 12+5."""
     has_letter = re.search(r"[^\W\d]", name)
-    return normalise_name(name) if has_letter else name.replace(" ", "")
+    return normalise_name_for_matching(name) if has_letter else name.replace(" ", "")
 
 
-def _number_or_nan(row: TableRow, column: str, low: float, high: float) -> float:
+def _cell_number_or_nan(row: TableRow, column: str, low: float, high: float) -> float:
     """Return a cell's number, checked to lie from low to high, or NaN if the cell is blank or a dash."""
     if not row.text(column).strip(_DASHES):
         return math.nan
@@ -248,16 +259,16 @@ def _read_chainage_m(row: TableRow) -> float:
     """Return the row's distance from the source, or NaN if it gives none."""
     match = _KM_PLUS_METRES.fullmatch(row.text("chainage_m"))
     if not match:
-        return _number_or_nan(row, "chainage_m", 0, 1e7)
+        return _cell_number_or_nan(row, "chainage_m", 0, 1e7)
     kilometres, metres, decimals = match.groups()
     if len(metres) < 3:
         raise row.fault("chainage-unclear", value=match[0])
     return 1000 * int(kilometres) + float(f"{metres}.{decimals or 0}")
 
 
-def _read_length_m(row: TableRow, name: str, parent_chainage_m: float) -> float:
+def _read_main_reach_length_m(row: TableRow, name: str, parent_chainage_m: float) -> float:
     """Return the length of the row's reach, as it is given or else from the chainages."""
-    length_m = _number_or_nan(row, "length_m", 0.01, 1e6)
+    length_m = _cell_number_or_nan(row, "length_m", 0.01, 1e6)
     if math.isnan(length_m):
         length_m = _read_chainage_m(row) - parent_chainage_m
     if math.isnan(length_m) or length_m <= 0:
@@ -265,19 +276,21 @@ def _read_length_m(row: TableRow, name: str, parent_chainage_m: float) -> float:
     return length_m
 
 
-def _read_point(row: TableRow, name: str) -> RoutePoint:
+def _read_route_point_from_row(row: TableRow, name: str) -> RoutePoint:
     """Read a row's fittings, levels and flows, into a point that has no parent, length or pipe yet."""
     try:
-        minor_loss = parse_minor_loss(row.text("fittings").strip(_DASHES), name)
+        minor_loss = parse_total_minor_loss_coefficient(row.text("fittings").strip(_DASHES), name)
     except InputError as failure:
-        findings = [replace(finding, line=row.line) for finding in attribute_to_file(failure.findings, row.file)]
+        findings = [
+            replace(finding, line=row.line) for finding in attach_file_name_to_findings(failure.findings, row.file)
+        ]
         raise InputError(*findings) from None
-    level_m = _number_or_nan(row, "level_m", *LEVEL_RANGE_M)
-    low_level_m = _number_or_nan(row, "low_level_m", *LEVEL_RANGE_M)
+    level_m = _cell_number_or_nan(row, "level_m", *LEVEL_RANGE_M)
+    low_level_m = _cell_number_or_nan(row, "low_level_m", *LEVEL_RANGE_M)
     ground_column = "pipe_level_m" if row.text("pipe_level_m") else "ground_m"
-    ground_m = _number_or_nan(row, ground_column, *LEVEL_RANGE_M)
-    today_lps = _number_or_nan(row, "flow_lps", 0, 1e5)
-    design_lps = _number_or_nan(row, "design_flow_lps", 0, 1e5)
+    ground_m = _cell_number_or_nan(row, ground_column, *LEVEL_RANGE_M)
+    today_lps = _cell_number_or_nan(row, "flow_lps", 0, 1e5)
+    design_lps = _cell_number_or_nan(row, "design_flow_lps", 0, 1e5)
     if low_level_m > level_m or level_m < ground_m - _MAX_LEVEL_UNDER_GROUND_M:
         raise row.fault("main-levels", name=name)
     return RoutePoint(
@@ -292,11 +305,11 @@ def _read_point(row: TableRow, name: str) -> RoutePoint:
     )
 
 
-def _read_pipe(row: TableRow, previous: MainPipe) -> MainPipe:
+def _read_main_pipe_from_row(row: TableRow, previous: MainPipe) -> MainPipe:
     """Read a row's pipe. A blank cell is as in the previous reach, but a new material keeps only the nominal size."""
     material = previous.material
     if row.text("material"):
-        material = parse_material(row.text("material"))
+        material = parse_pipe_material(row.text("material"))
         if material is None:
             raise row.fault("unknown-material", value=row.text("material"))
     if previous.material and material != previous.material:
@@ -311,7 +324,7 @@ def _read_pipe(row: TableRow, previous: MainPipe) -> MainPipe:
     class_bar = None
     if row.text("class_bar")[:1].isalpha():
         # A class such as "PN10" is read as in a drawing's label, which needs some size to go with it.
-        class_bar = parse_size_in_layer_name(f"{material} 110 mm {row.text('class_bar')}").class_bar
+        class_bar = parse_pipe_size_in_layer_name(f"{material} 110 mm {row.text('class_bar')}").class_bar
     if not class_bar:
         class_bar = row.optional_number(previous.class_bar, "class_bar", 1, 100)
     roughness_mm = row.optional_number(previous.roughness_mm, "roughness_mm", 0, 20)

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from remanso._internal.io.options.element_lists import NamedElement, locate_elements
+from remanso._internal.io.options.element_lists import NamedElement, find_network_indices_of_ids
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, load_pipe_sizes
-from remanso._internal.io.supply.demand import DemandInputs, read_demand_inputs
-from remanso._internal.io.supply.survey import SurveyInputs, read_survey_inputs
-from remanso._internal.io.supply.tank import TankInputs, read_tank_inputs
-from remanso._internal.io.supply.trunk_main import MainInputs, read_main_inputs
-from remanso._internal.io.supply.weirs import WeirInputs, read_weir_inputs
-from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.io.supply.demand import DemandInputs, read_demand_forecast_inputs
+from remanso._internal.io.supply.household_survey import HouseholdSurveyInputs, read_household_survey_inputs
+from remanso._internal.io.supply.tank import TankInputs, read_tank_storage_inputs
+from remanso._internal.io.supply.trunk_main import TrunkMainInputs, read_trunk_main_inputs
+from remanso._internal.io.supply.weirs import WeirInputs, read_weir_gauging_inputs
+from remanso._internal.io.vocabulary import normalise_name_for_matching
 from remanso._internal.network.model import Network
 
 if TYPE_CHECKING:
@@ -29,16 +29,16 @@ class SupplyInputs:
     pipe_sizes: PipeSizeTable
     demand: DemandInputs | None = None
     tanks: tuple[TankInputs, ...] = ()
-    mains: tuple[MainInputs, ...] = ()
+    mains: tuple[TrunkMainInputs, ...] = ()
     weirs: WeirInputs | None = None
-    survey: SurveyInputs | None = None
+    survey: HouseholdSurveyInputs | None = None
     wants_scenarios: bool = False
     """True if the study file has a [scenarios] table."""
     tank_capacities_m3: Mapping[str, float] = field(default_factory=dict)
     """The volume of each of the model's tanks by ID. It is kept here since a baseline may hold some as reservoirs."""
 
 
-def read_supply_inputs(
+def read_study_supply_analysis_inputs(
     study: StudyFile | None, code: DesignCode, network: Network, accounts: int | None
 ) -> SupplyInputs:
     """Read the supply checks that a study file asks for. With no study file, none are asked for.
@@ -49,18 +49,24 @@ def read_supply_inputs(
         return SupplyInputs(load_pipe_sizes(None))
     sizes = load_pipe_sizes(study.keys.network.pipe_sizes)
     demand = None
-    for options in study.table_parsers("demand"):
+    for options in study.option_parsers_for_section("demand"):
         if options.has("people_per_account") and not options.has("accounts") and not options.has("billed"):
             options = options.with_value("accounts", accounts)
-        demand = read_demand_inputs(options, code, has_model=True)
+        demand = read_demand_forecast_inputs(options, code, has_model=True)
     peak_day = demand.peak_day if demand else code.value("peak_day")
     return SupplyInputs(
         pipe_sizes=sizes,
         demand=demand,
-        tanks=tuple(_read_study_tank(options, code, network) for options in study.table_parsers("tank")),
-        mains=tuple(read_main_inputs(options, sizes, peak_day, network) for options in study.table_parsers("main")),
-        weirs=next(map(read_weir_inputs, study.table_parsers("weir")), None),
-        survey=next(map(read_survey_inputs, study.table_parsers("survey")), None),
+        tanks=tuple(
+            _read_study_file_tank_section(options, code, network)
+            for options in study.option_parsers_for_section("tank")
+        ),
+        mains=tuple(
+            read_trunk_main_inputs(options, sizes, peak_day, network)
+            for options in study.option_parsers_for_section("main")
+        ),
+        weirs=next(map(read_weir_gauging_inputs, study.option_parsers_for_section("weir")), None),
+        survey=next(map(read_household_survey_inputs, study.option_parsers_for_section("survey")), None),
         wants_scenarios="scenarios" in study.keys.model_fields_set,
         tank_capacities_m3=_tank_capacities_m3(network),
     )
@@ -76,11 +82,11 @@ def _tank_capacities_m3(network: Network) -> dict[str, float]:
     return capacities_m3
 
 
-def _read_study_tank(options: OptionParser, code: DesignCode, network: Network) -> TankInputs:
+def _read_study_file_tank_section(options: OptionParser, code: DesignCode, network: Network) -> TankInputs:
     """Read one [[tank]]. One that has no flow of its own must be a tank or reservoir of the model."""
     if not options.has("flow") and not options.has("outflow"):
         options = options.with_value("name", _find_model_tank_id(options, network))
-    return read_tank_inputs(options, code, has_model=True)
+    return read_tank_storage_inputs(options, code, has_model=True)
 
 
 def _find_model_tank_id(options: OptionParser, network: Network) -> str:
@@ -90,11 +96,13 @@ def _find_model_tank_id(options: OptionParser, network: Network) -> str:
         raise options.fault("which-tank", "name", names=tank_ids)
     name = options.text("name")
     # A built model has the ID "Deposito_Alto" for "Depósito Alto".
-    alike_ids = [tank_id for tank_id in tank_ids if normalise_name(tank_id) == normalise_name(name)]
+    alike_ids = [
+        tank_id for tank_id in tank_ids if normalise_name_for_matching(tank_id) == normalise_name_for_matching(name)
+    ]
     if len(alike_ids) == 1:
         name = alike_ids[0]
     elif not name:
         name = tank_ids[0]
     with options.attribute_errors_to("name") as option_name:
-        (index,) = locate_elements([NamedElement(name, option_name)], tank_ids, "unknown-tank")
+        (index,) = find_network_indices_of_ids([NamedElement(name, option_name)], tank_ids, "unknown-tank")
     return tank_ids[index]

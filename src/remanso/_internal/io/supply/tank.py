@@ -14,17 +14,17 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.io.reference.daily_curve import load_daily_demand_curve
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.supply.population_growth import (
     MOST_PEOPLE,
     RATES_PERCENT,
     PopulationGrowth,
-    growth_findings,
-    read_growth_law,
-    read_years,
+    population_growth_findings,
+    read_current_and_design_years,
+    read_population_growth_law,
 )
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 if TYPE_CHECKING:
     from remanso._internal.io.logs.channel import LogChannel
@@ -64,7 +64,7 @@ class TankInputs:
     """True if the hours of supply were given, so that a model's do not replace them."""
 
 
-def default_tank_inputs(name: str) -> TankInputs:
+def default_tank_storage_inputs(name: str) -> TankInputs:
     """Return the inputs for a tank of the model that the study does not list. It is filled steadily."""
     return TankInputs(
         name=name,
@@ -79,7 +79,7 @@ def default_tank_inputs(name: str) -> TankInputs:
     )
 
 
-def read_tank_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankInputs:
+def read_tank_storage_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankInputs:
     """Read the options of `remanso tank`, or one [[tank]] of a study file. With a model, no flow need be given."""
     log: list[Finding] = []
     flow_m3s = options.flow_m3s("flow")
@@ -87,23 +87,23 @@ def read_tank_inputs(options: OptionParser, code: DesignCode, has_model: bool = 
     options.allow_only_one("no_curve", "supply_hours")
     hourly_factors = None
     if path := options.path("outflow"):
-        measured_m3s = _read_outflow_days(path, log)
+        measured_m3s = _read_hourly_tank_outflow_by_day(path, log)
         peak_day_m3s = measured_m3s.mean(axis=1).max()
         flow_m3s = flow_m3s or float(peak_day_m3s)
         hourly_factors = measured_m3s / peak_day_m3s
     elif not options.has("no_curve") and (flow_m3s or options.has("daily_curve")):
-        hourly_factors = _read_daily_curve(options, log)
+        hourly_factors = _read_tank_daily_demand_curve(options, log)
     if flow_m3s is None and not has_model:
         raise options.fault("asked-missing", "flow")
 
-    growth = _read_growth(options, code, log)
+    growth = _read_tank_population_growth(options, code, log)
     return TankInputs(
         name=options.text("name"),
         flow_m3s=flow_m3s,
         people=options.count("population", 1, MOST_PEOPLE),
         hourly_factors=hourly_factors,
         has_no_curve=options.has("no_curve"),
-        inflow_factors=_read_filling(options),
+        inflow_factors=_read_tank_filling_pattern(options),
         capacity_m3=options.quantity("volume", units.STORAGE, 0.1, 1e6, "m3"),
         growth=growth,
         log=tuple(log),
@@ -111,9 +111,9 @@ def read_tank_inputs(options: OptionParser, code: DesignCode, has_model: bool = 
     )
 
 
-def _read_daily_curve(options: OptionParser, log: list[Finding]) -> Floats:
+def _read_tank_daily_demand_curve(options: OptionParser, log: list[Finding]) -> Floats:
     """Return the given daily curve, or else the typical one, as a table of one day by its hours."""
-    curve = load_daily_curve(options.path("daily_curve"))
+    curve = load_daily_demand_curve(options.path("daily_curve"))
     if not curve.source:
         log.append(assumption("tank-typical-curve", option=options.name("outflow")))
     # A published curve that misses 24 by rounding is used as printed, so that a check by hand agrees.
@@ -121,25 +121,27 @@ def _read_daily_curve(options: OptionParser, log: list[Finding]) -> Floats:
     return curve.factors[None] * scale
 
 
-def _read_growth(options: OptionParser, code: DesignCode, log: list[Finding]) -> PopulationGrowth | None:
+def _read_tank_population_growth(
+    options: OptionParser, code: DesignCode, log: list[Finding]
+) -> PopulationGrowth | None:
     """Return the growth of the tank's own population, or None if no rate is given."""
-    rate = options.share_with_percent_sign("rate", *RATES_PERCENT)
-    options.allow_only_with("rate", "method", "year", "design_year")
+    rate = options.fraction_requiring_percent_sign("rate", *RATES_PERCENT)
+    options.refuse_keys_given_without("rate", "method", "year", "design_year")
     if rate is None:
         return None
-    law = read_growth_law(options, has_saturation=False)
-    year, design_year = read_years(options, code, log)
+    law = read_population_growth_law(options, has_saturation=False)
+    year, design_year = read_current_and_design_years(options, code, log)
     growth = PopulationGrowth(law, year, design_year, rate)
-    log += growth_findings(growth, options)
+    log += population_growth_findings(growth, options)
     return growth
 
 
-def _read_filling(options: OptionParser) -> Floats:
+def _read_tank_filling_pattern(options: OptionParser) -> Floats:
     """Return each minute's inflow as a multiple of its mean: steady in the hours of supply, and zero outside them."""
     is_filling = np.full(MINUTES_PER_DAY, not options.has("supply_hours"))
-    for item in options.split_repeated("supply_hours"):
+    for item in options.parser_per_repeated_value("supply_hours"):
         for text in re.split("[,;]", item.text("supply_hours")):
-            minutes = _parse_time_span(text)
+            minutes = _parse_time_of_day_span(text)
             if minutes is None:
                 raise options.fault("bad-supply-hours", "supply_hours", given=text.strip())
             is_filling[np.arange(*minutes) % MINUTES_PER_DAY] = True
@@ -148,7 +150,7 @@ def _read_filling(options: OptionParser) -> Floats:
     return np.asarray(is_filling / is_filling.mean())
 
 
-def _parse_time_span(text: str) -> tuple[int, int] | None:
+def _parse_time_of_day_span(text: str) -> tuple[int, int] | None:
     """Return the start and the end of a span in minutes from midnight, or None if the text is no valid span.
 
     A span that runs past midnight ends on the next day.
@@ -166,28 +168,33 @@ def _parse_time_span(text: str) -> tuple[int, int] | None:
     return start, end
 
 
-def _read_outflow_days(path: Path, log: list[Finding]) -> Floats:
+def _read_hourly_tank_outflow_by_day(path: Path, log: list[Finding]) -> Floats:
     """Return a log's outflow in m³/s by day and hour: each whole day, or its typical day if none is whole."""
-    from remanso._internal.io.logs.channel import average_by_hour, fill_missing_hours, longest_gap_hours, merge_channels
-    from remanso._internal.io.logs.measurements import read_measurements
+    from remanso._internal.io.logs.channel import (
+        average_readings_by_hour,
+        interpolate_missing_hourly_values,
+        longest_gap_in_readings_hours,
+        merge_same_name_log_channels,
+    )
+    from remanso._internal.io.logs.measurements import read_flow_and_pressure_logs
 
-    logs = read_measurements({"inflow": path})
-    channel = _choose_outflow_channel(merge_channels(logs.flows), path)
+    logs = read_flow_and_pressure_logs({"inflow": path})
+    channel = _choose_tank_outflow_channel(merge_same_name_log_channels(logs.flows), path)
     day_numbers = (channel.time_s + _EARLY_CLOCK_S) // SECONDS_PER_DAY
     days = []
     for day_number in np.unique(day_numbers):
         is_that_day = day_numbers == day_number
-        day = average_by_hour(channel.time_s[is_that_day], channel.values[is_that_day])
-        if longest_gap_hours(day) <= _LONGEST_BLANK_HOURS:
+        day = average_readings_by_hour(channel.time_s[is_that_day], channel.values[is_that_day])
+        if longest_gap_in_readings_hours(day) <= _LONGEST_BLANK_HOURS:
             days.append(day)
     if not days:
-        typical_day = average_by_hour(channel.time_s, channel.values)
-        blank_hours = longest_gap_hours(typical_day)
+        typical_day = average_readings_by_hour(channel.time_s, channel.values)
+        blank_hours = longest_gap_in_readings_hours(typical_day)
         if blank_hours > _LONGEST_BLANK_HOURS:
             raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank_hours))
         days.append(typical_day)
 
-    outflow_m3s = np.array([fill_missing_hours(day) for day in days])
+    outflow_m3s = np.array([interpolate_missing_hourly_values(day) for day in days])
     if outflow_m3s.min() < -_REVERSE_FLOW_SHARE * outflow_m3s.max() or outflow_m3s.max() <= 0:
         raise InputError(error("outflow-negative", file=channel.file, name=channel.name))
     log += logs.log
@@ -195,11 +202,13 @@ def _read_outflow_days(path: Path, log: list[Finding]) -> Floats:
     return np.asarray(np.maximum(outflow_m3s, 0))
 
 
-def _choose_outflow_channel(channels: list[LogChannel], path: Path) -> LogChannel:
+def _choose_tank_outflow_channel(channels: list[LogChannel], path: Path) -> LogChannel:
     """Return the log's only flow, or the one whose name says that it is an outlet. A coarse one is refused."""
     outlets = channels
     if len(channels) != 1:
-        outlets = [channel for channel in channels if "outlet" in find_meanings("hint", channel.name)]
+        outlets = [
+            channel for channel in channels if "outlet" in find_vocabulary_meanings_in_text("hint", channel.name)
+        ]
     if len(outlets) != 1:
         raise InputError(error("which-outflow", [channel.name for channel in channels], file=str(path)))
     outlet = outlets[0]

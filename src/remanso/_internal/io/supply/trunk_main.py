@@ -11,14 +11,24 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import METRES_PER_BAR
 from remanso._internal.formulas.friction import water_viscosity_m2s
-from remanso._internal.io.options.element_lists import NamedElement, locate_elements
+from remanso._internal.io.options.element_lists import NamedElement, find_network_indices_of_ids
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_material
-from remanso._internal.io.supply.fittings import parse_minor_loss
-from remanso._internal.io.supply.main_readings import MainReadings, read_main_readings
-from remanso._internal.io.supply.main_route import RoutePoint, child_indices, refuse_uphill_tanks, set_reach_flow
-from remanso._internal.io.supply.route_from_table import LEVEL_RANGE_M, MainPipe, assign_pipe, read_route_table
-from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_pipe_material
+from remanso._internal.io.supply.fittings import parse_total_minor_loss_coefficient
+from remanso._internal.io.supply.route_from_table import (
+    LEVEL_RANGE_M,
+    MainPipe,
+    read_trunk_main_route_table,
+    route_point_with_pipe,
+)
+from remanso._internal.io.supply.trunk_main_readings import TrunkMainReadings, read_trunk_main_field_readings
+from remanso._internal.io.supply.trunk_main_route import (
+    RoutePoint,
+    downstream_point_indices,
+    refuse_tanks_above_their_source,
+    route_with_flow_in_reach,
+)
+from remanso._internal.io.vocabulary import normalise_name_for_matching, sort_names_by_similarity
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
@@ -33,7 +43,7 @@ _KEYS_GIVEN_BY_MODEL = ("diameter", "material", "roughness")
 
 
 @dataclass(frozen=True, eq=False)
-class MainInputs:
+class TrunkMainInputs:
     """The inputs of a main hold its route, its water and any field readings, checked and in SI."""
 
     name: str
@@ -45,13 +55,13 @@ class MainInputs:
     """The design year's flow as a multiple of today's, if that is given."""
     viscosity: float
     """The kinematic viscosity, in m²/s."""
-    readings: MainReadings | None
+    readings: TrunkMainReadings | None
     log: tuple[Finding, ...]
 
 
-def read_main_inputs(
+def read_trunk_main_inputs(
     options: OptionParser, sizes: PipeSizeTable, peak_day: float, network: Network | None = None
-) -> MainInputs:
+) -> TrunkMainInputs:
     """Read the options of `remanso main`, or one [[main]] of a study file.
 
     Args:
@@ -61,72 +71,72 @@ def read_main_inputs(
         network: A study's model, from which a main with no file and no length is taken.
     """
     log: list[Finding] = []
-    points = _read_route(options, sizes, peak_day, network, log)
-    has_levels = points[0].is_tank
+    points = _read_trunk_main_route(options, sizes, peak_day, network, log)
+    has_levels = points[0].is_tank_or_source
     for key in ("flow", "design_flow"):
-        for item in options.split_repeated(key):
-            points = _apply_typed_flow(item, key, points)
+        for item in options.parser_per_repeated_value(key):
+            points = _apply_flow_option_to_main_route(item, key, points)
     options.allow_only_one("design_flow", "growth")
     growth_share = options.share("growth", -90, 1000)
     name = options.text("name")
     if not name and options.has("file"):
         name = Path(options.text("file")).stem
-    return MainInputs(
+    return TrunkMainInputs(
         name=name,
         points=tuple(points),
         has_levels=has_levels,
         growth_factor=None if growth_share is None else 1 + growth_share,
         viscosity=_read_viscosity(options, log),
-        readings=read_main_readings(options, points, log),
+        readings=read_trunk_main_field_readings(options, points, log),
         log=tuple(log),
     )
 
 
-def _read_route(
+def _read_trunk_main_route(
     options: OptionParser, sizes: PipeSizeTable, peak_day: float, network: Network | None, log: list[Finding]
 ) -> list[RoutePoint]:
     """Read the route from a table, from a model or as one pipe, and check its levels."""
     table_path = options.path("file")
-    level_m = _read_level_m(options, "level")
+    level_m = _read_elevation_option_m(options, "level")
     for key in _SINGLE_PIPE_KEYS:
         options.allow_only_one("file", key)
     if table_path and table_path.suffix.lower() in (".inp", ".net"):
-        from remanso._internal.io.model_file import load_model
+        from remanso._internal.io.model_file import load_network_model
 
-        network = load_model(table_path)[0]
+        network = load_network_model(table_path)[0]
         table_path = None
 
     if table_path:
         options.allow_only_one("file", "source")
-        points = read_route_table(table_path, _read_pipe(options), sizes, log)
+        points = read_trunk_main_route_table(table_path, _read_main_pipe_from_options(options), sizes, log)
     elif network and not options.has("length"):
-        points = _read_route_in_model(options, network, level_m, peak_day, log)
+        points = _read_main_route_from_model(options, network, level_m, peak_day, log)
     else:
-        points = _read_single_pipe(options, sizes, log)
+        points = _read_single_pipe_main_route(options, sizes, log)
     if level_m is not None and (table_path or not network):
         points[0] = replace(points[0], low_level_m=level_m, level_m=max(level_m, points[0].level_m))
 
     source = points[0]
-    if source.is_tank:
-        refuse_uphill_tanks(points)
-        depth_m = source.ground_m - source.lowest_m
+    if source.is_tank_or_source:
+        refuse_tanks_above_their_source(points)
+        depth_m = source.ground_m - source.lowest_water_level_m
         if depth_m > _MAX_SOURCE_DEPTH_M:
             log.append(warning("source-under-ground", name=source.name, depth=depth_m))
-    elif any(point.is_tank or not math.isnan(point.ground_m) for point in points):
+    elif any(point.is_tank_or_source or not math.isnan(point.ground_m) for point in points):
         raise options.fault("no-source-level", "level", table_path, name=source.name)
     return points
 
 
-def _read_level_m(options: OptionParser, key: str) -> float | None:
+def _read_elevation_option_m(options: OptionParser, key: str) -> float | None:
     """Return the height above sea level that an option gives, in metres, or None if it is not given."""
     return options.quantity(key, units.ALTITUDE, *LEVEL_RANGE_M, "m")
 
 
-def _read_pipe(options: OptionParser) -> MainPipe:
+def _read_main_pipe_from_options(options: OptionParser) -> MainPipe:
     """Read the size, material, class and roughness that are given as options."""
     material = None
     if options.has("material"):
-        material = parse_material(options.text("material"))
+        material = parse_pipe_material(options.text("material"))
         if material is None:
             raise options.fault("unknown-material", "material", value=options.text("material"))
     diameter_m = options.quantity("diameter", units.DIAMETER, 10, 4000, "mm")
@@ -139,7 +149,7 @@ def _read_pipe(options: OptionParser) -> MainPipe:
     )
 
 
-def _read_single_pipe(options: OptionParser, sizes: PipeSizeTable, log: list[Finding]) -> list[RoutePoint]:
+def _read_single_pipe_main_route(options: OptionParser, sizes: PipeSizeTable, log: list[Finding]) -> list[RoutePoint]:
     """Return the route of a main that is one pipe, from a point A to a point B."""
     if not options.has("length"):
         raise options.fault("no-main", "length", diameter=options.name("diameter"), flow=options.name("flow"))
@@ -147,9 +157,9 @@ def _read_single_pipe(options: OptionParser, sizes: PipeSizeTable, log: list[Fin
     if not options.has("material"):
         options.require("roughness")
     with options.attribute_errors_to("fittings") as option_name:
-        minor_loss = parse_minor_loss(options.text("fittings"), option_name)
-    ground_m = _read_level_m(options, "elevation")
-    level_m = _read_level_m(options, "outlet_level")
+        minor_loss = parse_total_minor_loss_coefficient(options.text("fittings"), option_name)
+    ground_m = _read_elevation_option_m(options, "elevation")
+    level_m = _read_elevation_option_m(options, "outlet_level")
     file, line = options.locate_key("length")
     end = RoutePoint(
         "B",
@@ -161,14 +171,17 @@ def _read_single_pipe(options: OptionParser, sizes: PipeSizeTable, log: list[Fin
         file=file,
         line=line,
     )
-    return [RoutePoint("A", file=file, line=line), assign_pipe(end, _read_pipe(options), sizes, log)]
+    return [
+        RoutePoint("A", file=file, line=line),
+        route_point_with_pipe(end, _read_main_pipe_from_options(options), sizes, log),
+    ]
 
 
-def _read_route_in_model(
+def _read_main_route_from_model(
     options: OptionParser, network: Network, level_m: float | None, peak_day: float, log: list[Finding]
 ) -> list[RoutePoint]:
     """Return the route that starts at the model's named source, or at its only one."""
-    from remanso._internal.io.supply.route_from_model import trace_route_in_model
+    from remanso._internal.io.supply.route_from_model import trace_trunk_main_in_model
 
     nodes = network.nodes
     for key in _KEYS_GIVEN_BY_MODEL:
@@ -178,34 +191,36 @@ def _read_route_in_model(
         raise options.fault("which-source", "source", names=nodes.select_ids(nodes.sources))
     with options.attribute_errors_to("source") as option_name:
         source_id = options.text("source") or nodes.ids[nodes.sources[0]]
-        (source,) = locate_elements([NamedElement(source_id, option_name)], nodes.ids, "unknown-node")
+        (source,) = find_network_indices_of_ids([NamedElement(source_id, option_name)], nodes.ids, "unknown-node")
     if nodes.is_junction[source] and level_m is None:
         raise options.fault("no-source-level", "level", name=nodes.ids[source])
-    class_m = (_read_pipe(options).class_bar or math.nan) * METRES_PER_BAR
-    points = trace_route_in_model(network, source, level_m, peak_day, log)
+    class_m = (_read_main_pipe_from_options(options).class_bar or math.nan) * METRES_PER_BAR
+    points = trace_trunk_main_in_model(network, source, level_m, peak_day, log)
     return [replace(point, class_m=class_m) for point in points]
 
 
-def _apply_typed_flow(options: OptionParser, key: str, points: list[RoutePoint]) -> list[RoutePoint]:
+def _apply_flow_option_to_main_route(options: OptionParser, key: str, points: list[RoutePoint]) -> list[RoutePoint]:
     """Return the route with one value of "flow" or "design_flow" set.
 
     "Norte=33 l/s" is for the reach that ends at that point. A bare flow is for a main that has one end.
     """
     point_name, _, flow_text = options.text(key).rpartition("=")
-    ends = [index for index, children in enumerate(child_indices(points)) if not children]
+    ends = [index for index, children in enumerate(downstream_point_indices(points)) if not children]
     if point_name:
         matches = [
-            index for index in range(1, len(points)) if normalise_name(points[index].name) == normalise_name(point_name)
+            index
+            for index in range(1, len(points))
+            if normalise_name_for_matching(points[index].name) == normalise_name_for_matching(point_name)
         ]
     else:
         matches = ends
     if len(matches) != 1:
         end_names = [points[end].name for end in ends]
-        raise options.fault("flow-needs-point", key, names=sort_by_similarity(point_name, end_names))
+        raise options.fault("flow-needs-point", key, names=sort_names_by_similarity(point_name, end_names))
     if isinstance(options.values[key], str):
         options = options.with_value(key, flow_text)
     flow_m3s = options.flow_m3s(key) or 0.0
-    return set_reach_flow(points, matches[0], is_design_year=key == "design_flow", flow_m3s=flow_m3s)
+    return route_with_flow_in_reach(points, matches[0], is_design_year=key == "design_flow", flow_m3s=flow_m3s)
 
 
 def _read_viscosity(options: OptionParser, log: list[Finding]) -> float:

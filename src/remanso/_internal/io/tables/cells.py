@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
-from remanso._internal.common.units import Dimension, fold_case_and_accents, normalise_unit
+from remanso._internal.common.units import Dimension, fold_case_and_accents, normalise_unit_spelling
 
 Cell = str | float | datetime
 """Workbooks and GIS layers give numbers and dates as such. In a CSV file every cell is text. A blank cell is ""."""
@@ -30,7 +30,7 @@ _FULL_WIDTH_TO_ASCII = {code + 0xFEE0: code for code in range(ord("!"), ord("~")
 _TO_PLAIN_TEXT = _DROP_INVISIBLE | _FULL_WIDTH_TO_ASCII
 
 
-def to_cell(value: object) -> Cell:
+def to_table_cell(value: object) -> Cell:
     """Convert a value that a file-reading library gave to a cell.
 
     Text loses its invisible characters and extra spaces. A number that is too large to be a figure becomes text.
@@ -68,12 +68,12 @@ def cell_to_text(cell: Cell) -> str:
     return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
 
 
-def escape_formula(text: str) -> str:
+def escape_spreadsheet_formula(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{text}" if text.startswith(_FORMULA_PREFIXES) else text
 
 
-def unescape_formula(text: str) -> str:
+def unescape_spreadsheet_formula(text: str) -> str:
     """Remove the apostrophe that kept a spreadsheet from running the text as a formula."""
     if text.startswith("'") and text[1:].startswith(_FORMULA_PREFIXES):
         return text[1:]
@@ -101,7 +101,7 @@ def parse_cell_number(digits: str, decimal_mark: str | None) -> float:
     return math.nan
 
 
-def find_decimal_marks(numbers: Iterable[str]) -> set[str]:
+def find_unambiguous_decimal_marks(numbers: Iterable[str]) -> set[str]:
     """Return the decimal marks of those numbers that can be read in one way only."""
     marks = set()
     for digits in numbers:
@@ -111,47 +111,47 @@ def find_decimal_marks(numbers: Iterable[str]) -> set[str]:
     return marks
 
 
-def split_cell_unit(text: str, dimension: Dimension | None) -> tuple[str, float | None]:
+def split_cell_number_and_unit(text: str, dimension: Dimension | None) -> tuple[str, float | None]:
     """Split a cell such as "12 psi" into its digits and the SI value of its unit.
 
     The second is None unless the cell ends in a unit of this dimension.
     """
     if dimension and (match := _NUMBER_THEN_UNIT.fullmatch(text)):
-        unit = normalise_unit(match[2])
+        unit = normalise_unit_spelling(match[2])
         if unit in dimension.to_si:
             return strip_number_symbols(match[1]), dimension.to_si[unit]
     return strip_number_symbols(text), None
 
 
-def split_header_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
+def split_header_name_and_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
     """Split a header into its name, in lower case, and its unit. The unit is None unless it is of this dimension.
 
     A unit in brackets is preferred to one that ends the header.
 
     >>> from remanso._internal.common.units import PRESSURE
-    >>> split_header_unit("Presión (kg/cm²)", PRESSURE), split_header_unit("PRESION_PSI", PRESSURE)
+    >>> split_header_name_and_unit("Presión (kg/cm²)", PRESSURE), split_header_name_and_unit("PRESION_PSI", PRESSURE)
     (('presion', 'kg/cm2'), ('presion', 'psi'))
     """
     text = fold_case_and_accents(header)
     for brackets in _BRACKETS.finditer(text):
-        unit = normalise_unit(brackets[1].removeprefix("en ").removeprefix("in "))
+        unit = normalise_unit_spelling(brackets[1].removeprefix("en ").removeprefix("in "))
         if unit and unit in dimension.to_si:
             name = text[: brackets.start()] + text[brackets.end() :]
             return name.strip(), unit
     for gap in re.finditer(r"[\s_,]+((en|em|in)[\s_]+)?", text):
         ending = text[gap.end() :]
-        for unit in (normalise_unit(ending), normalise_unit(ending.replace("_", "/"))):
+        for unit in (normalise_unit_spelling(ending), normalise_unit_spelling(ending.replace("_", "/"))):
             if unit and unit in dimension.to_si:
                 return text[: gap.start()], unit
     return text, None
 
 
-def header_unit_si(header: str, dimension: Dimension) -> float:
+def header_unit_si_factor(header: str, dimension: Dimension) -> float:
     """Return the SI value of the unit that a header names, or of the dimension's default unit if it names none."""
-    _, unit = split_header_unit(header, dimension)
+    _, unit = split_header_name_and_unit(header, dimension)
     return dimension.to_si[unit or ""]
 
 
-def strip_brackets(header: str) -> str:
+def strip_bracketed_text_from_header(header: str) -> str:
     """Remove from a header whatever stands in brackets, which is usually its unit."""
     return _BRACKETS.sub("", header).strip()

@@ -11,9 +11,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import Dimension, fold_case_and_accents
-from remanso._internal.io.tables.cells import header_unit_si, strip_brackets
+from remanso._internal.io.tables.cells import header_unit_si_factor, strip_bracketed_text_from_header
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import load_word_group, normalise_name, sort_by_similarity
+from remanso._internal.io.vocabulary import load_vocabulary_group, normalise_name_for_matching, sort_names_by_similarity
 
 _DBF_NAME_LENGTH = 10
 """A DBF file cuts the names of its fields to this many letters."""
@@ -23,17 +23,17 @@ _UNIT_SUFFIX = re.compile(
 
 
 @cache
-def _header_ranks(role: str) -> dict[str, int]:
+def _rank_known_headers_for_role(role: str) -> dict[str, int]:
     """Rank the known headers for a role, both whole and as a DBF file would cut them. The best has rank 0."""
-    headers = load_word_group("field")[role]
+    headers = load_vocabulary_group("field")[role]
     ranks = {}
     for rank, header in enumerate(headers):
-        cut_key = normalise_name(header.replace(" ", "_")[:_DBF_NAME_LENGTH])
+        cut_key = normalise_name_for_matching(header.replace(" ", "_")[:_DBF_NAME_LENGTH])
         # A shorter key is too vague: "Diámetro interior" cut short would match any diameter.
         if len(cut_key) == _DBF_NAME_LENGTH:
             ranks[cut_key] = rank
     for rank, header in enumerate(headers):
-        ranks[normalise_name(header)] = rank
+        ranks[normalise_name_for_matching(header)] = rank
     return ranks
 
 
@@ -43,11 +43,11 @@ def find_columns_for_role(role: str, headers: Sequence[str]) -> list[int]:
     >>> find_columns_for_role("diameter", ["ID", "DIAM_MM"])
     [1]
     """
-    ranks = _header_ranks(role)
+    ranks = _rank_known_headers_for_role(role)
     ranked_columns = []
     for column, header in enumerate(headers):
-        without_unit = _UNIT_SUFFIX.sub("", strip_brackets(fold_case_and_accents(header)))
-        key = normalise_name(without_unit)
+        without_unit = _UNIT_SUFFIX.sub("", strip_bracketed_text_from_header(fold_case_and_accents(header)))
+        key = normalise_name_for_matching(without_unit)
         if key in ranks:
             ranked_columns.append((ranks[key], column))
     return [column for _, column in sorted(ranked_columns)]
@@ -67,16 +67,16 @@ def find_column_by_header(name: str, headers: Sequence[str]) -> int | None:
     The exact spelling is tried first, then any case or accents, then the header without its brackets, and last the
     name cut to the ten letters that a DBF file allows.
     """
-    key = normalise_name(name)
+    key = normalise_name_for_matching(name)
     if not key:
         return None
     if name in headers:
         return headers.index(name)
-    header_keys = [normalise_name(header) for header in headers]
+    header_keys = [normalise_name_for_matching(header) for header in headers]
     if key in header_keys:
         return header_keys.index(key)
     for column, header in enumerate(headers):
-        if normalise_name(strip_brackets(header)) == key:
+        if normalise_name_for_matching(strip_bracketed_text_from_header(header)) == key:
             return column
     for column, header_key in enumerate(header_keys):
         if len(headers[column]) == _DBF_NAME_LENGTH and header_key and key.startswith(header_key):
@@ -97,7 +97,7 @@ class ColumnFinder:
         header = self.given_headers.get(name, name)
         column = find_column_by_header(header, self.table.headers)
         if column is None:
-            suggestions = sort_by_similarity(header, filter(None, self.table.headers))
+            suggestions = sort_names_by_similarity(header, filter(None, self.table.headers))
             raise self.table.fault("no-such-column", name=header, known=suggestions)
         return column
 
@@ -113,7 +113,7 @@ class ColumnFinder:
             return [self.require(role)] if self.given_headers[role] else []
         return find_columns_for_role(role, self.table.headers)
 
-    def texts(self, role: str) -> list[str]:
+    def texts_for_role(self, role: str) -> list[str]:
         """Return each row's text for a role, or blanks if no column has that role."""
         return self.table.texts(self.find(role))
 
@@ -128,5 +128,5 @@ class ColumnFinder:
         column = self.find(role)
         if column is None:
             return np.full(len(self.table), np.nan)
-        unit = unit or header_unit_si(self.table.headers[column], dimension)
-        return self.table.numbers([column], dimension, unit)[:, 0]
+        unit = unit or header_unit_si_factor(self.table.headers[column], dimension)
+        return self.table.parse_numeric_columns([column], dimension, unit)[:, 0]

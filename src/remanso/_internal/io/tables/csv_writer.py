@@ -7,7 +7,7 @@ import io
 from collections.abc import Iterable
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.io.tables.cells import escape_formula
+from remanso._internal.io.tables.cells import escape_spreadsheet_formula
 
 
 def encode_csv(rows: Iterable[Iterable[object]], say: Translator) -> bytes:
@@ -17,7 +17,10 @@ def encode_csv(rows: Iterable[Iterable[object]], say: Translator) -> bytes:
     writer = csv.writer(text, delimiter=";" if decimal_mark == "," else ",")
     for row in rows:
         writer.writerow(
-            [escape_formula(cell) if isinstance(cell, str) else str(cell).replace(".", decimal_mark) for cell in row]
+            [
+                escape_spreadsheet_formula(cell) if isinstance(cell, str) else str(cell).replace(".", decimal_mark)
+                for cell in row
+            ]
         )
     # Excel needs the byte-order mark to read UTF-8.
     return text.getvalue().encode("utf-8-sig")

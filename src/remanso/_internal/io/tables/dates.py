@@ -9,7 +9,7 @@ from functools import cache
 
 from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.io.tables.cells import Cell, cell_to_text
-from remanso._internal.io.vocabulary import load_word_group, split_words
+from remanso._internal.io.vocabulary import load_vocabulary_group, split_into_normalised_words
 
 Month = tuple[int | None, int]
 """The year, if it is given, and the month from 1 to 12."""
@@ -23,53 +23,53 @@ _TIME_OF_DAY = re.compile(r"(?<![\d:])(\d{1,2})[:h](\d{2})(?::(\d{2})(?:[.,]\d+)
 
 
 @cache
-def _month_numbers() -> dict[str, int]:
+def _month_number_by_name() -> dict[str, int]:
     """Map every name and abbreviation of a month to its number."""
     numbers = {}
-    for number, names in load_word_group("month").items():
+    for number, names in load_vocabulary_group("month").items():
         for name in names:
             numbers[name] = int(number)
     return numbers
 
 
-def find_year(text: str) -> int | None:
+def find_year_in_text(text: str) -> int | None:
     """Return the year that a text such as a title names, or None unless it names exactly one."""
-    numbers = {int(word) for word in split_words(text) if len(word) == 4 and word.isdecimal()}
+    numbers = {int(word) for word in split_into_normalised_words(text) if len(word) == 4 and word.isdecimal()}
     years = [number for number in numbers if number in _YEARS]
     return years[0] if len(years) == 1 else None
 
 
-def find_named_months(text: str) -> list[int]:
+def find_months_named_in_text(text: str) -> list[int]:
     """Return the numbers of the months that a text names in words, in the order in which it names them."""
-    month_numbers = _month_numbers()
-    return [month_numbers[word] for word in split_words(text) if word in month_numbers]
+    month_numbers = _month_number_by_name()
+    return [month_numbers[word] for word in split_into_normalised_words(text) if word in month_numbers]
 
 
-def parse_month(text: str) -> tuple[Month, str] | None:
+def parse_month_in_header(text: str) -> tuple[Month, str] | None:
     """Return the month that a header names and the header's other words, or None unless it names exactly one.
 
-    >>> parse_month("CONS_ENE-25"), parse_month("2025/03"), parse_month("Marca")
+    >>> parse_month_in_header("CONS_ENE-25"), parse_month_in_header("2025/03"), parse_month_in_header("Marca")
     (((2025, 1), 'cons'), ((2025, 3), ''), None)
     """
     without_unit = re.sub(r"\bm3\b", "", fold_case_and_accents(text).replace("_", " "))
-    words = split_words(without_unit)
-    named_months = find_named_months(text)
+    words = split_into_normalised_words(without_unit)
+    named_months = find_months_named_in_text(text)
     numbers = [word for word in words if word.isdecimal()]
     other_words = " ".join(
-        word for word in words if word.isalpha() and word not in _month_numbers() and word not in ("de", "del")
+        word for word in words if word.isalpha() and word not in _month_number_by_name() and word not in ("de", "del")
     )
     if not named_months:
-        month = _parse_numeric_month(numbers)
+        month = _parse_numeric_year_and_month(numbers)
         return None if month is None else (month, other_words)
     if len(named_months) > 1 or len(numbers) > 2:
         return None
-    year = find_year(" ".join(numbers))
+    year = find_year_in_text(" ".join(numbers))
     if year is None and numbers and len(numbers[-1]) == 2:
         year = 2000 + int(numbers[-1])
     return (year, named_months[0]), other_words
 
 
-def _parse_numeric_month(numbers: list[str]) -> Month | None:
+def _parse_numeric_year_and_month(numbers: list[str]) -> Month | None:
     """Read a year and a month, in either order, from two numbers or from one of six digits."""
     if len(numbers) == 1 and len(numbers[0]) == 6:
         digits = numbers[0]
@@ -77,7 +77,7 @@ def _parse_numeric_month(numbers: list[str]) -> Month | None:
         numbers = [digits[:split], digits[split:]]
     if len(numbers) != 2:
         return None
-    year = find_year(" ".join(numbers))
+    year = find_year_in_text(" ".join(numbers))
     if year is None:
         return None
     month = min(map(int, numbers))
@@ -104,7 +104,7 @@ def parse_time_of_day(text: str) -> timedelta | None:
     return timedelta(hours=hours, minutes=minutes, seconds=int(match[3] or 0))
 
 
-def parse_date_alternatives(cells: Sequence[Cell]) -> list[list[datetime | None]]:
+def parse_dates_day_or_month_first(cells: Sequence[Cell]) -> list[list[datetime | None]]:
     """Parse a column of dates in whichever order, day first or month first, fits more of its cells.
 
     Returns:
@@ -124,7 +124,7 @@ def parse_date_alternatives(cells: Sequence[Cell]) -> list[list[datetime | None]
     return alternatives
 
 
-def count_months(dates: Sequence[datetime | None]) -> int:
+def count_distinct_months(dates: Sequence[datetime | None]) -> int:
     """Count the calendar months in which at least one of the dates falls."""
     return len({(date.year, date.month) for date in dates if date})
 
@@ -157,9 +157,9 @@ def parse_datetime(cell: Cell, day_first: bool) -> datetime | None:
 
 def _parse_date(text: str, day_first: bool) -> datetime | None:
     """Parse a date that has no time of day. Return None if the text is no date between 1970 and 2099."""
-    words = split_words(text)
+    words = split_into_normalised_words(text)
     numbers = [word for word in words if word.isdecimal()]
-    month_numbers = _month_numbers()
+    month_numbers = _month_number_by_name()
     named_months = [month_numbers[word] for word in words if word in month_numbers]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         digits = numbers[0]

@@ -71,13 +71,13 @@ def read_sidecar_files(path: Path, suffixes: Collection[str]) -> dict[str, bytes
     contents = {}
     for sibling in path.parent.iterdir():
         if sibling.stem.lower() == path.stem.lower() and sibling.suffix.lower() in suffixes:
-            contents[sibling.suffix.lower()] = text_files.read_bytes(sibling)
+            contents[sibling.suffix.lower()] = text_files.read_input_file_bytes(sibling)
     return contents
 
 
 def is_complete_dbf(dbf: bytes) -> bool:
     """Tell whether a DBF file has a header and is long enough for all the records that the header announces."""
-    count, header_size, record_size = _read_sizes(dbf)
+    count, header_size, record_size = _read_dbf_record_count_and_sizes(dbf)
     return record_size > 0 and header_size > _DESCRIPTOR.size and len(dbf) >= header_size + count * record_size
 
 
@@ -91,8 +91,8 @@ def parse_dbf(dbf: bytes, cpg: bytes, file: str) -> DbfTable:
     """
     if not is_complete_dbf(dbf):
         raise InputError(error("layer-unreadable", file=file))
-    count, header_size, record_size = _read_sizes(dbf)
-    fields = _read_fields(dbf[:header_size], record_size)
+    count, header_size, record_size = _read_dbf_record_count_and_sizes(dbf)
+    fields = _read_dbf_field_definitions(dbf[:header_size], record_size)
     if any(field.end > record_size or not _VALID_KIND.fullmatch(field.kind) for field in fields):
         raise InputError(error("layer-unreadable", file=file))
     refuse_oversize_table(count, count * len(fields), file)
@@ -102,17 +102,17 @@ def parse_dbf(dbf: bytes, cpg: bytes, file: str) -> DbfTable:
         if record[0] == _DELETED_MARK:
             rows.append(None)
         else:
-            rows.append(tuple(_parse_record(record, fields)))
+            rows.append(tuple(_parse_dbf_record(record, fields)))
     names = [field.name for field in fields if field.kind != _NULL_FLAGS_KIND]
-    return _decode_table(names, rows, cpg)
+    return _decode_dbf_text(names, rows, cpg)
 
 
-def _decode_table(names: list[bytes], rows: list[tuple[object, ...] | None], cpg: bytes) -> DbfTable:
+def _decode_dbf_text(names: list[bytes], rows: list[tuple[object, ...] | None], cpg: bytes) -> DbfTable:
     """Decode all the table's text, in the code page that the .cpg file declares or else in the likeliest one."""
     texts = set(names)
     for row in filter(None, rows):
         texts.update([value for value in row if isinstance(value, bytes)])
-    encoding = _declared_encoding(cpg)
+    encoding = _encoding_from_cpg_file(cpg)
     if not encoding:
         non_ascii = sorted(text for text in texts if not text.isascii())
         encoding = text_files.detect_code_page(b"\n".join(non_ascii))
@@ -126,12 +126,12 @@ def _decode_table(names: list[bytes], rows: list[tuple[object, ...] | None], cpg
     return DbfTable([decoded[name] for name in names], decoded_rows)
 
 
-def _read_sizes(dbf: bytes) -> tuple[int, int, int]:
+def _read_dbf_record_count_and_sizes(dbf: bytes) -> tuple[int, int, int]:
     """Return the number of records, the size of the header and the size of each record."""
     return struct.unpack("<4xIHH", dbf[:12].ljust(12, b"\xff"))
 
 
-def _read_fields(header: bytes, record_size: int) -> list[_DbfField]:
+def _read_dbf_field_definitions(header: bytes, record_size: int) -> list[_DbfField]:
     """Return the name, the kind and the place in a record of each field that a DBF header describes."""
     descriptors = []
     for offset in range(_DESCRIPTOR.size, len(header) - _DESCRIPTOR.size + 1, _DESCRIPTOR.size):
@@ -141,7 +141,7 @@ def _read_fields(header: bytes, record_size: int) -> list[_DbfField]:
     is_foxpro = header[0] in _FOXPRO_VERSIONS
     fields = []
     start = 1  # A record's first byte says whether it is deleted.
-    for descriptor, width in zip(descriptors, _field_widths(descriptors, record_size), strict=True):
+    for descriptor, width in zip(descriptors, _dbf_field_widths(descriptors, record_size), strict=True):
         name = descriptor.name.partition(b"\0")[0].strip()
         kind = descriptor.kind.upper()
         if descriptor.kind == b"I" and not is_foxpro:
@@ -152,7 +152,7 @@ def _read_fields(header: bytes, record_size: int) -> list[_DbfField]:
     return fields
 
 
-def _field_widths(descriptors: list[_DbfDescriptor], record_size: int) -> list[int]:
+def _dbf_field_widths(descriptors: list[_DbfDescriptor], record_size: int) -> list[int]:
     """Return each field's width in bytes.
 
     Clipper keeps the high byte of a long text's width in the place of its decimals. That reading is used if the
@@ -167,7 +167,7 @@ def _field_widths(descriptors: list[_DbfDescriptor], record_size: int) -> list[i
     return [descriptor.width for descriptor in descriptors]
 
 
-def _parse_record(record: bytes, fields: list[_DbfField]) -> Iterator[object]:
+def _parse_dbf_record(record: bytes, fields: list[_DbfField]) -> Iterator[object]:
     """Yield the value of each visible field.
 
     FoxPro's hidden last field has a bit for each field that may be short, and one for each that may be null.
@@ -187,10 +187,10 @@ def _parse_record(record: bytes, fields: list[_DbfField]) -> Iterator[object]:
             is_null = bool(flags & 1)
             flags >>= 1
         if field.kind != _NULL_FLAGS_KIND:
-            yield None if is_null else _parse_value(field.kind, data)
+            yield None if is_null else _parse_dbf_field_value(field.kind, data)
 
 
-def _parse_value(kind: bytes, data: bytes) -> object:
+def _parse_dbf_field_value(kind: bytes, data: bytes) -> object:
     """Parse one field of a record. Text stays as bytes until the code page is known, and a blank gives None."""
     match kind, len(data):
         case b"I", 4:  # Integer
@@ -219,9 +219,9 @@ def _parse_value(kind: bytes, data: bytes) -> object:
     return text
 
 
-def _declared_encoding(cpg: bytes) -> str | None:
+def _encoding_from_cpg_file(cpg: bytes) -> str | None:
     """Return the legacy code page that a .cpg file names. None, as for UTF-8, leaves it to be told from the text."""
-    name = text_files.decode_text(cpg).upper().removeprefix("ANSI").strip()
+    name = text_files.decode_text_of_unknown_encoding(cpg).upper().removeprefix("ANSI").strip()
     if name.isdecimal():
         name = f"cp{name}"
     try:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.tables.cells import Record, to_cell
+from remanso._internal.io.tables.cells import Record, to_table_cell
 from remanso._internal.io.tables.size_limits import MAX_CELLS, refuse_oversize_table
 
 _SEPARATORS = ",;\t| "
@@ -19,7 +19,7 @@ _ROWS_THAT_SET_A_WIDTH = 5
 """After this many rows of one width, a narrower last row is taken to be cut off."""
 
 
-def rank_separators(text: str) -> list[str]:
+def rank_likely_csv_separators(text: str) -> list[str]:
     """Return the separators that the text may use, likeliest first. The space always comes last."""
     likeliest, *others = sorted(
         _SEPARATORS, key=lambda separator: (separator == " ", -_count_rows_of_equal_width(text, separator))
@@ -27,7 +27,7 @@ def rank_separators(text: str) -> list[str]:
     return [likeliest, *(separator for separator in others if separator in text)]
 
 
-def parse_delimited(text: str, separator: str, file: str, check_quotes: bool) -> list[Record]:
+def parse_delimited_text(text: str, separator: str, file: str, check_quotes: bool) -> list[Record]:
     """Split text into its rows that are not empty.
 
     Args:
@@ -36,19 +36,19 @@ def parse_delimited(text: str, separator: str, file: str, check_quotes: bool) ->
         file: The name to show in errors.
         check_quotes: Whether to refuse a quote that is never closed. That can be judged only under the right separator.
     """
-    refuse_oversize_table(0, _count_separators(text, separator) + text.count("\n"), file)
+    refuse_oversize_table(0, _count_csv_separators(text, separator) + text.count("\n"), file)
     records: list[Record] = []
     lines: list[str] = []
     previous_line = 0
     try:
-        for line, texts in _split_rows(text, separator):
+        for line, texts in _iter_csv_rows_with_line_numbers(text, separator):
             if check_quotes and line > previous_line + 1:
                 # This row spans several lines. A quote that nobody closed would take the rows after it into its cell,
                 # and strict parsing raises on that.
                 lines = lines or text.split("\n")
                 row_text = "\n".join(lines[previous_line:line])
-                list(_split_rows(row_text, separator, is_strict=True))
-            cells = list(map(to_cell, texts))
+                list(_iter_csv_rows_with_line_numbers(row_text, separator, is_strict=True))
+            cells = list(map(to_table_cell, texts))
             if any(cells):
                 records.append((line, cells))
             previous_line = line
@@ -59,7 +59,7 @@ def parse_delimited(text: str, separator: str, file: str, check_quotes: bool) ->
     return records
 
 
-def ends_inside_row(text: str, records: list[Record]) -> bool:
+def is_csv_truncated_mid_row(text: str, records: list[Record]) -> bool:
     """Tell whether the text stops inside a row. A cut in the last cell, or between rows, leaves no trace."""
     widths = [len(cells) for _, cells in records[-_SAMPLE_ROWS:]]
     if text.endswith("\n") or len(widths) <= _ROWS_THAT_SET_A_WIDTH:
@@ -81,7 +81,7 @@ def _is_start_of_data_row(record: Record, previous: Record) -> bool:
     return len(cells) > 1 and "" not in cells[:-1] and "total" not in first_text.lower()
 
 
-def _count_separators(text: str, separator: str) -> int:
+def _count_csv_separators(text: str, separator: str) -> int:
     """Count the separators for the size limit. Where it matters, a run of spaces counts as one."""
     count = text.count(separator)
     if separator == " " and count > MAX_CELLS:
@@ -89,7 +89,9 @@ def _count_separators(text: str, separator: str) -> int:
     return count
 
 
-def _split_rows(text: str, separator: str, is_strict: bool = False) -> Iterator[tuple[int, list[str]]]:
+def _iter_csv_rows_with_line_numbers(
+    text: str, separator: str, is_strict: bool = False
+) -> Iterator[tuple[int, list[str]]]:
     """Iterate over the rows, each with the number of its last line."""
     # Not StringIO, which would hold the text again at four bytes a letter.
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
@@ -101,7 +103,7 @@ def _count_rows_of_equal_width(text: str, separator: str) -> int:
     """Count how many of the first rows split into the same number of cells, if that is more than one cell."""
     rows_by_width = Counter[int]()
     try:
-        for _, cells in islice(_split_rows(text[:_SAMPLE_CHARACTERS], separator), _SAMPLE_ROWS):
+        for _, cells in islice(_iter_csv_rows_with_line_numbers(text[:_SAMPLE_CHARACTERS], separator), _SAMPLE_ROWS):
             rows_by_width[len(cells)] += 1
     except csv.Error:
         pass

@@ -14,12 +14,12 @@ _MAX_SPAN = 1000
 """A cell is not believed to span or to skip more columns than this."""
 
 
-def is_markup(text: str) -> bool:
+def is_html_or_xml_table(text: str) -> bool:
     """Tell whether the text is HTML or XML that holds a table."""
     return text.lstrip().startswith("<") and re.search(r"<(\w{1,20}:)?table", text, re.IGNORECASE) is not None
 
 
-def parse_markup_tables(text: str, file: str) -> list[list[list[str]]]:
+def parse_html_or_xml_tables(text: str, file: str) -> list[list[list[str]]]:
     """Return the tables of an HTML or XML text, each as rows of texts. Raise if the last table is never closed."""
     slashes = re.findall(r"<(/?)(?:\w{1,20}:)?table", text, re.IGNORECASE)
     if slashes[-1] != "/":
@@ -57,7 +57,7 @@ class _MarkupTableParser(HTMLParser):
             self._open_column = None
             self._row_count += 1
         elif tag in _CELL_TAGS and rows:
-            self._open_cell(rows[-1], attrs)
+            self._start_cell_with_padding(rows[-1], attrs)
         refuse_oversize_table(self._row_count, self._cell_count, self._file)
 
     def handle_endtag(self, tag: str) -> None:
@@ -70,7 +70,7 @@ class _MarkupTableParser(HTMLParser):
         if self._open_column is not None:
             self.tables[-1][-1][self._open_column] += data
 
-    def _open_cell(self, row: list[str], attributes: list[tuple[str, str | None]]) -> None:
+    def _start_cell_with_padding(self, row: list[str], attributes: list[tuple[str, str | None]]) -> None:
         """Add a cell to the row, with blanks for the columns that it skips and for those that it spans."""
         counts = {}
         for name, value in attributes:

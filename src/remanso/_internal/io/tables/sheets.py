@@ -9,9 +9,13 @@ from pathlib import Path
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.tables import dbase, workbooks
-from remanso._internal.io.tables.cells import Record, to_cell
-from remanso._internal.io.tables.delimited import ends_inside_row, parse_delimited, rank_separators
-from remanso._internal.io.tables.html_xml_tables import is_markup, parse_markup_tables
+from remanso._internal.io.tables.cells import Record, to_table_cell
+from remanso._internal.io.tables.delimited import (
+    is_csv_truncated_mid_row,
+    parse_delimited_text,
+    rank_likely_csv_separators,
+)
+from remanso._internal.io.tables.html_xml_tables import is_html_or_xml_table, parse_html_or_xml_tables
 from remanso._internal.io.tables.size_limits import refuse_oversize_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dbf")
@@ -30,47 +34,49 @@ class Sheet:
     """Whether the file ends inside its last row."""
 
 
-def read_sheet_alternatives(path: Path) -> Iterator[list[Sheet]]:
+def read_candidate_sheet_parsings(path: Path) -> Iterator[list[Sheet]]:
     """Read a file, and iterate over the alternative ways to split it into sheets and cells, likeliest first.
 
     Only delimited text has more than one alternative: one for each separator.
     """
-    data = text_files.read_bytes(path)
+    data = text_files.read_input_file_bytes(path)
     if path.suffix.lower() != ".dbf":
-        return parse_sheet_alternatives(data, str(path))
+        return candidate_sheet_parsings_from_bytes(data, str(path))
     cpg = dbase.read_sidecar_files(path, [".cpg"]).get(".cpg", b"")
     table = dbase.parse_dbf(data, cpg, str(path))
     # A deleted record stays as an empty row, so that the others keep their numbers.
     rows = [row or () for row in table.rows]
-    sheet = Sheet("", _to_records([table.headers, *rows]))
+    sheet = Sheet("", _to_numbered_nonempty_rows([table.headers, *rows]))
     return iter([[sheet]])
 
 
-def parse_sheet_alternatives(data: bytes, file: str) -> Iterator[list[Sheet]]:
+def candidate_sheet_parsings_from_bytes(data: bytes, file: str) -> Iterator[list[Sheet]]:
     """Yield the alternative ways to split a workbook's or a text file's bytes into sheets, likeliest first."""
     if data.startswith(workbooks.SIGNATURES):
-        yield [Sheet(title, _to_records(rows)) for title, rows in workbooks.read_visible_sheets(data, file)]
+        yield [
+            Sheet(title, _to_numbered_nonempty_rows(rows)) for title, rows in workbooks.read_visible_sheets(data, file)
+        ]
         return
-    if text_files.is_binary(data):
+    if text_files.is_binary_file_content(data):
         raise InputError(error("not-a-table", file=file))
     refuse_oversize_text(data, file)
-    text = text_files.decode_text(data)
+    text = text_files.decode_text_of_unknown_encoding(data)
     if not text.strip():
         raise InputError(error("file-empty", file=file))
-    if is_markup(text):
-        tables = map(_to_records, parse_markup_tables(text, file))
+    if is_html_or_xml_table(text):
+        tables = map(_to_numbered_nonempty_rows, parse_html_or_xml_tables(text, file))
         yield [Sheet("", records) for records in tables if records]
         return
-    for rank, separator in enumerate(rank_separators(text)):
-        records = parse_delimited(text, separator, file, check_quotes=rank == 0)
-        yield [Sheet("", records, separator, ends_inside_row(text, records))]
+    for rank, separator in enumerate(rank_likely_csv_separators(text)):
+        records = parse_delimited_text(text, separator, file, check_quotes=rank == 0)
+        yield [Sheet("", records, separator, is_csv_truncated_mid_row(text, records))]
 
 
-def _to_records(rows: Iterable[Sequence[object]]) -> list[Record]:
+def _to_numbered_nonempty_rows(rows: Iterable[Sequence[object]]) -> list[Record]:
     """Convert rows of values to numbered rows of cells, and leave out the empty ones."""
     records = []
     for line, row in enumerate(rows, start=1):
-        cells = [to_cell(value) for value in row]
+        cells = [to_table_cell(value) for value in row]
         if cells.count("") < len(cells):
             records.append((line, cells))
     return records

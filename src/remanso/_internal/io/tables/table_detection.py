@@ -13,20 +13,20 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.units import Dimension, fold_case_and_accents, may_be_thousands
+from remanso._internal.common.units import Dimension, fold_case_and_accents, may_be_thousands_separator
 from remanso._internal.io.tables.cells import (
     Cell,
     Record,
     cell_to_text,
-    find_decimal_marks,
+    find_unambiguous_decimal_marks,
     parse_cell_number,
-    split_cell_unit,
+    split_cell_number_and_unit,
     strip_number_symbols,
 )
 from remanso._internal.io.tables.sheets import Sheet
 from remanso._internal.io.tables.size_limits import refuse_oversize_table
-from remanso._internal.io.tables.unit_row import merge_unit_row
-from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.io.tables.unit_row import merge_unit_row_into_headers
+from remanso._internal.io.vocabulary import normalise_name_for_matching
 
 _MAX_HEADER_DEPTH = 200
 """The header is looked for in this many rows."""
@@ -96,7 +96,9 @@ class DataTable:
         """Return a copy that has only the marked rows."""
         return replace(self, records=[record for record, is_kept in zip(self.records, rows, strict=True) if is_kept])
 
-    def numbers(self, columns: Sequence[int], dimension: Dimension | None = None, unit: float = 1.0) -> Floats:
+    def parse_numeric_columns(
+        self, columns: Sequence[int], dimension: Dimension | None = None, unit: float = 1.0
+    ) -> Floats:
         """Parse columns as numbers. Raise if one such as "1.234" could be read in two ways.
 
         Args:
@@ -107,7 +109,7 @@ class DataTable:
         Returns:
             The values in SI, rows by columns, with NaN where a cell holds no number.
         """
-        parsed = self._parse_text_cells(columns, dimension, unit)
+        parsed = self._parse_text_cells_to_si(columns, dimension, unit)
         values = []
         for _, cells in self.records:
             for column in columns:
@@ -120,7 +122,7 @@ class DataTable:
                     values.append(math.nan)
         return np.array(values).reshape(len(self), len(columns))
 
-    def find_garbled_rows(self, column: int, values: Floats) -> list[int]:
+    def find_rows_with_unparsed_numbers(self, column: int, values: Floats) -> list[int]:
         """Return the rows whose cell has digits but whose parsed value is NaN.
 
         Cells such as "n/a" and "#DIV/0!" do not count, since they only say that there is no value.
@@ -141,30 +143,32 @@ class DataTable:
                 if isinstance(cell, str):
                     texts.add(cell)
         numbers = set(map(strip_number_symbols, texts))
-        marks = find_decimal_marks(numbers)
+        marks = find_unambiguous_decimal_marks(numbers)
         if not marks and self.separator == ",":
             # Where commas part the cells, the decimal mark is a point, unless a number has a comma inside its cell.
-            has_comma = any("," in digits for digits in numbers if may_be_thousands(digits))
+            has_comma = any("," in digits for digits in numbers if may_be_thousands_separator(digits))
             return None if has_comma else "."
         return marks.pop() if len(marks) == 1 else None
 
-    def _parse_text_cells(self, columns: Sequence[int], dimension: Dimension | None, unit: float) -> dict[str, float]:
+    def _parse_text_cells_to_si(
+        self, columns: Sequence[int], dimension: Dimension | None, unit: float
+    ) -> dict[str, float]:
         """Return the SI value of each distinct text in the columns."""
         texts = set[str]()
         for column in columns:
             texts.update([cell for cell in self.cells(column) if isinstance(cell, str)])
-        digits_and_unit = {text: split_cell_unit(text, dimension) for text in texts}
+        digits_and_unit = {text: split_cell_number_and_unit(text, dimension) for text in texts}
         decimal_mark = self._infer_decimal_mark(columns, [digits for digits, _ in digits_and_unit.values()])
         if decimal_mark is None:
-            ambiguous = {text for text, (digits, _) in digits_and_unit.items() if may_be_thousands(digits)}
+            ambiguous = {text for text, (digits, _) in digits_and_unit.items() if may_be_thousands_separator(digits)}
             if ambiguous:
-                self._refuse_first_ambiguous(columns, ambiguous)
+                self._refuse_first_ambiguous_number(columns, ambiguous)
         values = {}
         for text, (digits, cell_unit) in digits_and_unit.items():
             values[text] = parse_cell_number(digits, decimal_mark) * (cell_unit or unit)
         return values
 
-    def _refuse_first_ambiguous(self, columns: Sequence[int], ambiguous: set[str]) -> None:
+    def _refuse_first_ambiguous_number(self, columns: Sequence[int], ambiguous: set[str]) -> None:
         """Raise at the first cell of these columns whose number could be read in two ways."""
         for row, (_, cells) in enumerate(self.records):
             for column in columns:
@@ -175,18 +179,18 @@ class DataTable:
         """Return the decimal mark of some columns, by their own numbers or else by the table's. None if unclear."""
         if self.given_decimal_mark:
             return self.given_decimal_mark
-        marks = find_decimal_marks(numbers)
+        marks = find_unambiguous_decimal_marks(numbers)
         if marks:
             return marks.pop() if len(marks) == 1 else None
-        ambiguous = [digits for digits in numbers if may_be_thousands(digits)]
+        ambiguous = [digits for digits in numbers if may_be_thousands_separator(digits)]
         if not ambiguous or self.decimal_mark:
             return self.decimal_mark
         group_marks = {digits[-4] for digits in ambiguous}
-        if len(group_marks) == 1 and self._holds_whole_numbers(columns):
+        if len(group_marks) == 1 and self._are_marks_thousands_separators(columns):
             return "," if group_marks == {"."} else "."
         return None
 
-    def _holds_whole_numbers(self, columns: Sequence[int]) -> bool:
+    def _are_marks_thousands_separators(self, columns: Sequence[int]) -> bool:
         """Tell whether the marks in numbers such as "1.234" group thousands.
 
         Among many whole numbers that all stay under a thousand, a few with three more digits are the large ones.
@@ -195,11 +199,11 @@ class DataTable:
         for column in columns:
             numbers += map(strip_number_symbols, self.texts(column))
         whole_numbers = [int(digits) for digits in numbers if digits.isdecimal()]
-        few_have_marks = sum(map(may_be_thousands, numbers)) < len(whole_numbers) / 4
+        few_have_marks = sum(map(may_be_thousands_separator, numbers)) < len(whole_numbers) / 4
         return few_have_marks and len(whole_numbers) >= _MIN_WHOLE_NUMBERS and max(whole_numbers) < 1000
 
 
-def find_tables(alternatives: Iterable[list[Sheet]], file: str, *tests: IsHeader) -> list[DataTable]:
+def find_data_tables_in_sheets(alternatives: Iterable[list[Sheet]], file: str, *tests: IsHeader) -> list[DataTable]:
     """Return the table of every sheet that has a header, or nothing if no sheet has one.
 
     Args:
@@ -209,23 +213,23 @@ def find_tables(alternatives: Iterable[list[Sheet]], file: str, *tests: IsHeader
     """
     for sheets in alternatives:
         for is_header in tests:
-            candidates = [_find_table(sheet, file, is_header) for sheet in sheets]
+            candidates = [_find_data_table_in_sheet(sheet, file, is_header) for sheet in sheets]
             tables = [table for table in candidates if table is not None]
             if tables:
                 return tables
     return []
 
 
-def is_total_label(text: str) -> bool:
+def is_total_or_mean_label(text: str) -> bool:
     """Tell whether a text starts with a word for a total or a mean.
 
-    >>> is_total_label("Subtotal ruta 3"), is_total_label("Totoras")
+    >>> is_total_or_mean_label("Subtotal ruta 3"), is_total_or_mean_label("Totoras")
     (True, False)
     """
     return _TOTAL_LABEL.match(fold_case_and_accents(text)) is not None
 
 
-def _find_table(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | None:
+def _find_data_table_in_sheet(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | None:
     """Return the table under the first row that passes as a header, or None if no row does."""
     title_rows: list[list[str]] = []
     for index, (line, cells) in enumerate(sheet.records[:_MAX_HEADER_DEPTH]):
@@ -241,10 +245,10 @@ def _find_table(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | Non
         if sheet.is_cut_off:
             raise InputError(error("table-cut-off", file=file, line=sheet.records[-1][0]))
         refuse_oversize_table(len(sheet.records), len(sheet.records) * len(headers), file)
-        above = _spread_merged_cells(upper_row, texts)
+        above = _spread_merged_header_cells(upper_row, texts)
         title = " ".join(" ".join(filter(None, row)) for row in title_rows)
         table = DataTable(file, tuple(headers), [], sheet.name, line, above, title, separator=sheet.separator)
-        return _add_body(table, sheet.records[index + 1 :], heading_rows=[*title_rows, texts])
+        return _add_data_rows_to_table(table, sheet.records[index + 1 :], heading_rows=[*title_rows, texts])
     return None
 
 
@@ -256,7 +260,7 @@ def _upper_header_row(title_rows: list[list[str]], width: int) -> list[str]:
     return row if sum(map(bool, row)) > 1 else []
 
 
-def _spread_merged_cells(upper_row: list[str], texts: list[str]) -> tuple[str, ...]:
+def _spread_merged_header_cells(upper_row: list[str], texts: list[str]) -> tuple[str, ...]:
     """Return the upper text over each header. A cell that is merged across columns has its text in the first."""
     above = []
     merged_text = ""
@@ -266,9 +270,9 @@ def _spread_merged_cells(upper_row: list[str], texts: list[str]) -> tuple[str, .
     return tuple(above)
 
 
-def _add_body(table: DataTable, records: list[Record], heading_rows: list[list[str]]) -> DataTable:
+def _add_data_rows_to_table(table: DataTable, records: list[Record], heading_rows: list[list[str]]) -> DataTable:
     """Fill a table with the records under its header, the first of which may give the columns' units."""
-    headers_with_units = merge_unit_row(table.headers, records[:_UNIT_ROW_SAMPLE], table.file_and_sheet)
+    headers_with_units = merge_unit_row_into_headers(table.headers, records[:_UNIT_ROW_SAMPLE], table.file_and_sheet)
     if headers_with_units:
         _, unit_cells = records[0]
         table = replace(table, headers=headers_with_units)
@@ -286,7 +290,7 @@ def _separate_rows_and_totals(
     Comments are dropped, and so are the titles and the header where a printed listing repeats them on every page.
     """
     width = len(table.headers)
-    heading_keys = {tuple(map(normalise_name, filter(None, row))) for row in heading_rows}
+    heading_keys = {tuple(map(normalise_name_for_matching, filter(None, row))) for row in heading_rows}
     heading_starts = {next(filter(None, row)).lower() for row in heading_rows}
     filled_counts = [len(cells) - cells.count("") for _, cells in records]
     usual_filled = float(np.median(filled_counts or [0]))
@@ -298,7 +302,7 @@ def _separate_rows_and_totals(
         is_sparse = len(filled) < usual_filled
         if (
             first_text.lower() in heading_starts
-            and tuple(normalise_name(cell_to_text(cell)) for cell in filled) in heading_keys
+            and tuple(normalise_name_for_matching(cell_to_text(cell)) for cell in filled) in heading_keys
         ):
             continue
         if first_text.startswith("#") and (is_sparse or first_text.startswith("# ")):
@@ -308,7 +312,9 @@ def _separate_rows_and_totals(
         if len(cells) != width:
             cells = [*cells, *[""] * width][:width]
         # A customer may be called "Total Gas", and then has a full row.
-        is_sparse_total = is_sparse and any(isinstance(cell, str) and is_total_label(cell) for cell in filled[:3])
+        is_sparse_total = is_sparse and any(
+            isinstance(cell, str) and is_total_or_mean_label(cell) for cell in filled[:3]
+        )
         # Comparing with "9" is a quick way to pass over the many rows that start with a number.
         if is_sparse_total or (first_text[0] > "9" and _TOTAL_LABEL.fullmatch(fold_case_and_accents(first_text))):
             totals.append((line, cells))

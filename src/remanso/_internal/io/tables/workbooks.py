@@ -40,7 +40,7 @@ def read_visible_sheets(data: bytes, file: str) -> Iterator[tuple[str, Sequence[
 
     try:
         if data.startswith(_ZIP_SIGNATURE):
-            _refuse_oversize_archive(data, file)
+            _refuse_oversize_zipped_workbook(data, file)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         cell_count = 0
         for metadata in workbook.sheets_metadata:
@@ -60,7 +60,7 @@ def read_visible_sheets(data: bytes, file: str) -> Iterator[tuple[str, Sequence[
         raise
 
 
-def _refuse_oversize_archive(data: bytes, file: str) -> None:
+def _refuse_oversize_zipped_workbook(data: bytes, file: str) -> None:
     """Raise if a zipped workbook unpacks to too much, or if a sheet has a filled cell too far from A1.
 
     The reader allocates every cell up to the farthest filled one, and ends the process if there is no room.
@@ -71,13 +71,17 @@ def _refuse_oversize_archive(data: bytes, file: str) -> None:
         # Reading a member to its end also shows that it is whole, and no larger than it says.
         with archive.open(member) as stream:
             chunks = iter(partial(stream.read, _CHUNK_BYTES), b"")
-            extents = _ods_extents(chunks) if member.filename == "content.xml" else _xlsx_extents(chunks)
+            extents = (
+                _scan_ods_last_column_and_row(chunks)
+                if member.filename == "content.xml"
+                else _scan_xlsx_last_column_and_row(chunks)
+            )
             for columns, rows in extents:
                 if columns * rows > MAX_CELLS:
                     raise InputError(error("sheet-too-wide", file=file, columns=columns, rows=rows, cells=MAX_CELLS))
 
 
-def _xlsx_extents(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:
+def _scan_xlsx_last_column_and_row(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:
     """Yield, after each chunk of a sheet's XML, the last column and the last row that have had a filled cell."""
     last_column = last_row = 0
     overlap = b""  # A tag may be split between two chunks.
@@ -85,13 +89,13 @@ def _xlsx_extents(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:
         addresses = _FILLED_CELL.findall(overlap + chunk)
         if addresses:
             column_letters, row_digits = map(set, zip(*addresses, strict=True))
-            last_column = max(last_column, *map(_column_number, column_letters))
+            last_column = max(last_column, *map(_column_letters_to_number, column_letters))
             last_row = max(last_row, *map(int, row_digits))
         overlap = chunk[-_MAX_TAG_BYTES:]
         yield last_column, last_row
 
 
-def _ods_extents(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:
+def _scan_ods_last_column_and_row(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:
     """Yield, after each chunk of an ODS file's XML, the last filled column and row of every sheet so far.
 
     In this format a cell has no address, and any row or cell may say that it repeats.
@@ -120,10 +124,10 @@ def _ods_extents(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:
         yield from extents
 
 
-def _column_number(letters: bytes) -> int:
+def _column_letters_to_number(letters: bytes) -> int:
     """Convert a column's letters to its number, counting A as 1.
 
-    >>> _column_number(b"XFD")
+    >>> _column_letters_to_number(b"XFD")
     16384
     """
     number = 0

@@ -12,8 +12,8 @@ from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.io.study_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import format_toml_value
 from remanso._internal.io.study_file.value_types import UNFILLED_PLACEHOLDER
-from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
-from remanso._internal.model_build.study_draft.key_guesses import StudyKeyGuesses
+from remanso._internal.model_build.study_draft.file_inventory import InventoriedLayerOrSheet
+from remanso._internal.model_build.study_draft.key_guesses import StudyFileGuesses
 
 _COMMENT_WIDTH = 108
 _MAX_SOURCES = 8
@@ -30,7 +30,7 @@ class StudyFileDraft:
         say: The translator for the comments.
     """
 
-    def __init__(self, guesses: StudyKeyGuesses, name: str, folder: Path, say: Translator) -> None:
+    def __init__(self, guesses: StudyFileGuesses, name: str, folder: Path, say: Translator) -> None:
         self._guesses = guesses
         self._folder = folder
         self._say = say
@@ -43,16 +43,16 @@ class StudyFileDraft:
             f"name = {format_toml_value(name)}",
             f"language = {format_toml_value(say.lang)}",
         ]
-        self._add_table("network")
+        self._add_toml_table_heading("network")
         if guesses.chosen["model"]:
-            self._add_key("model", self._file_entries("model"))
+            self._add_toml_key_with_comment("model", self._toml_value_for_input_files("model"))
         else:
             self._add_network_keys()
-            self._add_sources()
-            self._add_customers()
-        self._add_measurements()
-        self._add_study_options()
-        self._add_demand_example()
+            self._add_source_and_tank_blocks()
+            self._add_customers_section()
+        self._add_measurements_section()
+        self._add_default_study_options()
+        self._add_example_demand_section()
 
     def to_bytes(self) -> bytes:
         """Return the content of the study file."""
@@ -62,72 +62,76 @@ class StudyFileDraft:
         """Add the keys of [network], and a to-do for missing diameters or terrain and for unused files."""
         guesses = self._guesses
         pipes = guesses.chosen["pipes"]
-        self._add_pipe_keys()
+        self._add_pipe_file_and_layer_keys()
         self._add_coordinate_keys()
 
-        self._add_key("default_diameter", None if guesses.has_sizes else UNFILLED_PLACEHOLDER, "PVC 63 mm")
+        self._add_toml_key_with_comment(
+            "default_diameter", None if guesses.has_sizes else UNFILLED_PLACEHOLDER, "PVC 63 mm"
+        )
         if not guesses.has_sizes:
-            self._add_task("diameter")
+            self._add_user_to_do("diameter")
 
-        self._add_key("terrain", self._file_entries("terrain"), "terreno.tif")
-        if not guesses.chosen["terrain"] and not _has_drawn_heights(pipes + guesses.chosen["devices"]):
-            self._add_task("terrain")
-        self._add_key("pipe_depth", None, "1.2 m")
+        self._add_toml_key_with_comment("terrain", self._toml_value_for_input_files("terrain"), "terreno.tif")
+        if not guesses.chosen["terrain"] and not _any_layer_has_elevations(pipes + guesses.chosen["devices"]):
+            self._add_user_to_do("terrain")
+        self._add_toml_key_with_comment("pipe_depth", None, "1.2 m")
 
         if any(item.path != pipes[0].path for item in guesses.chosen["devices"]):
-            self._add_key("devices", self._file_entries("devices"))
+            self._add_toml_key_with_comment("devices", self._toml_value_for_input_files("devices"))
         if guesses.unused_files:
-            self._add_task("passed-over", files=tuple(map(self._relative_path, guesses.unused_files)))
+            self._add_user_to_do("passed-over", files=tuple(map(self._relative_path, guesses.unused_files)))
 
-        self._add_key("tolerance", None, "1 m")
-        self._add_key("join_crossings", None, True)
-        self._add_key("simplify", None, True)
+        self._add_toml_key_with_comment("tolerance", None, "1 m")
+        self._add_toml_key_with_comment("join_crossings", None, True)
+        self._add_toml_key_with_comment("simplify", None, True)
 
-    def _add_pipe_keys(self) -> None:
+    def _add_pipe_file_and_layer_keys(self) -> None:
         """Add the files of pipes and, if the first has several layers, the chosen ones."""
         pipes = self._guesses.chosen["pipes"]
-        self._add_key("pipes", self._file_entries("pipes", with_layers=False))
+        self._add_toml_key_with_comment("pipes", self._toml_value_for_input_files("pipes", with_layers=False))
         file = pipes[0].file
         if file and len(file.layers) > 1:
             names = [item.name for item in pipes]
             other_names = tuple(
                 layer.name for layer in file.layers if layer.count_shapes(1) and layer.name not in names
             )
-            self._add_key("layers", names, others=other_names)
+            self._add_toml_key_with_comment("layers", names, others=other_names)
 
     def _add_coordinate_keys(self) -> None:
         """Add the coordinate system, if it has a code, and ask for the drawing's unit if that could not be told."""
         guesses = self._guesses
         is_code = guesses.crs and guesses.crs.startswith(("EPSG:", "ESRI:"))
         crs = guesses.crs if is_code else None
-        self._add_key("crs", crs, "EPSG:32717", comment=f"crs-{guesses.crs_from}", file=guesses.crs_file)
+        self._add_toml_key_with_comment(
+            "crs", crs, "EPSG:32717", comment=f"crs-{guesses.crs_from}", file=guesses.crs_file
+        )
         if guesses.crs_from in ("zone", "other"):
-            self._add_task("datum")
+            self._add_user_to_do("datum")
         if guesses.needs_units:
-            self._add_key("units", UNFILLED_PLACEHOLDER)
-            self._add_task("units")
+            self._add_toml_key_with_comment("units", UNFILLED_PLACEHOLDER)
+            self._add_user_to_do("units")
 
-    def _add_sources(self) -> None:
+    def _add_source_and_tank_blocks(self) -> None:
         """Add a block for each drawn source or tank that lacks its figures.
 
         If nothing feeds the network yet, the first block is to be filled in. The rest are commented out.
         """
         drawn = self._guesses.sources_and_tanks
-        is_fed = any(device.has_required_figures for device in drawn)
-        incomplete = [device for device in drawn if not device.has_required_figures]
+        is_fed = any(device.has_required_model_values for device in drawn)
+        incomplete = [device for device in drawn if not device.has_required_model_values]
         if not is_fed and not incomplete:
-            self._add_task("source")
-            self._add_source_block(None, 1, "source-none", is_required=True)
+            self._add_user_to_do("source")
+            self._add_water_source_block(None, 1, "source-none", is_required=True)
             return
         if not is_fed:
-            self._add_task("head")
+            self._add_user_to_do("head")
         # Tanks go first: a tank feeds the town, whereas a well or an intake only fills the tank.
         incomplete.sort(key=lambda device: device.kind != "tank")
         for number, device in enumerate(incomplete[:_MAX_SOURCES], start=1):
             is_required = number == 1 and not is_fed
-            self._add_source_block(device, number, "source" if is_required else "source-other", is_required)
+            self._add_water_source_block(device, number, "source" if is_required else "source-other", is_required)
 
-    def _add_source_block(self, device: MapDevice | None, number: int, comment: str, is_required: bool) -> None:
+    def _add_water_source_block(self, device: MapDevice | None, number: int, comment: str, is_required: bool) -> None:
         """Add the block for one source, commented out unless it is required. With no device, its place is blank."""
         self._lines.append("")
         self._add_comment(comment)
@@ -147,52 +151,54 @@ class StudyFileDraft:
         prefix = "" if is_required else "# "
         self._lines += [prefix + line for line in block]
 
-    def _add_customers(self) -> None:
+    def _add_customers_section(self) -> None:
         """Add [customers], with the location and billing files and the columns that join them."""
         guesses = self._guesses
-        self._add_table("customers")
+        self._add_toml_table_heading("customers")
         renamed_columns = {}
         for billing_header, location_header in guesses.join:
             if billing_header.casefold() != location_header.casefold():
                 renamed_columns[billing_header] = location_header
-        locations = self._file_entries("locations", columns=renamed_columns)
+        locations = self._toml_value_for_input_files("locations", columns=renamed_columns)
         locations_state_use = guesses.has_use and not guesses.chosen["billing"]
         are_usable = bool(guesses.join) or locations_state_use
-        self._add_key("locations", locations if are_usable else None, locations or "clientes.shp")
-        self._add_key("billing", self._file_entries("billing"), "facturacion.xlsx")
+        self._add_toml_key_with_comment("locations", locations if are_usable else None, locations or "clientes.shp")
+        self._add_toml_key_with_comment("billing", self._toml_value_for_input_files("billing"), "facturacion.xlsx")
 
         joined = Phrase("draft.joined", {"share": 100 * guesses.joined_share}) if guesses.join else ""
-        self._add_key("join_on", [billing_header for billing_header, _ in guesses.join], ["cuenta"], joined=joined)
+        self._add_toml_key_with_comment(
+            "join_on", [billing_header for billing_header, _ in guesses.join], ["cuenta"], joined=joined
+        )
         if guesses.chosen["billing"] and locations and not guesses.join:
-            self._add_task("join")
+            self._add_user_to_do("join")
         if guesses.needs_flow_units:
-            self._add_key("flow_units", UNFILLED_PLACEHOLDER)
-            self._add_task("flow-units")
+            self._add_toml_key_with_comment("flow_units", UNFILLED_PLACEHOLDER)
+            self._add_user_to_do("flow-units")
         if not guesses.has_use:
-            self._add_key("total", None, "25 l/s")
-            self._add_task("use")
+            self._add_toml_key_with_comment("total", None, "25 l/s")
+            self._add_user_to_do("use")
 
-    def _add_measurements(self) -> None:
+    def _add_measurements_section(self) -> None:
         """Add [measurements], if any file of inflows, pressures or loggers was found."""
         roles = [role for role in ("inflow", "pressures", "loggers") if self._guesses.chosen[role]]
         if roles:
-            self._add_table("measurements")
+            self._add_toml_table_heading("measurements")
         for role in roles:
-            self._add_key(role, self._file_entries(role))
+            self._add_toml_key_with_comment(role, self._toml_value_for_input_files(role))
 
-    def _add_study_options(self) -> None:
+    def _add_default_study_options(self) -> None:
         """Add [leaks], [limits], [design] and [money], with default values or commented-out examples."""
-        self._add_table("leaks")
-        self._add_key("losses", None, "35%")
-        self._add_table("limits")
-        self._add_key("min_pressure", "15 m")
-        self._add_key("max_pressure", "60 m")
-        self._add_table("design")
-        self._add_key("max_valves", 8)
-        self._add_table("money")
-        self._add_key("water_cost", None, 0.5)
+        self._add_toml_table_heading("leaks")
+        self._add_toml_key_with_comment("losses", None, "35%")
+        self._add_toml_table_heading("limits")
+        self._add_toml_key_with_comment("min_pressure", "15 m")
+        self._add_toml_key_with_comment("max_pressure", "60 m")
+        self._add_toml_table_heading("design")
+        self._add_toml_key_with_comment("max_valves", 8)
+        self._add_toml_table_heading("money")
+        self._add_toml_key_with_comment("water_cost", None, 0.5)
 
-    def _add_demand_example(self) -> None:
+    def _add_example_demand_section(self) -> None:
         self._lines.append("")
         self._add_comment("demand")
         self._lines += [
@@ -208,10 +214,12 @@ class StudyFileDraft:
         text = self._say(f"draft.{key}", **values)
         self._lines += [f"# {line}" for line in textwrap.wrap(text, _COMMENT_WIDTH)]
 
-    def _add_table(self, name: str) -> None:
+    def _add_toml_table_heading(self, name: str) -> None:
         self._lines += ["", f"[{name}]"]
 
-    def _add_key(self, name: str, value: object, example: object = None, comment: str = "", **values: object) -> None:
+    def _add_toml_key_with_comment(
+        self, name: str, value: object, example: object = None, comment: str = "", **values: object
+    ) -> None:
         """Add a key under its comment. A key with no value is commented out, and shows its example.
 
         `comment` is the comment's message key, if that differs from the name, and `values` fill its placeholders.
@@ -222,15 +230,17 @@ class StudyFileDraft:
         else:
             self._lines.append(f"# {name} = {format_toml_value(example)}")
 
-    def _add_task(self, key: str, /, **values: object) -> None:
+    def _add_user_to_do(self, key: str, /, **values: object) -> None:
         self.to_do.append(self._say(f"to-do.{key}", **values))
 
-    def _file_entries(self, role: str, with_layers: bool = True, columns: dict[str, str] | None = None) -> object:
+    def _toml_value_for_input_files(
+        self, role: str, with_layers: bool = True, columns: dict[str, str] | None = None
+    ) -> object:
         """Return the value that names a role's files: a single entry, or else a list of them.
 
         An entry is a path, or a table if it must also name layers or columns.
         """
-        items_by_path = defaultdict[Path, list[InventoryItem]](list)
+        items_by_path = defaultdict[Path, list[InventoriedLayerOrSheet]](list)
         for item in self._guesses.chosen[role]:
             items_by_path[item.path].append(item)
         entries: list[object] = []
@@ -254,5 +264,5 @@ class StudyFileDraft:
             return path.absolute().as_posix()
 
 
-def _has_drawn_heights(items: list[InventoryItem]) -> bool:
-    return any(item.layer and item.layer.has_heights for item in items)
+def _any_layer_has_elevations(items: list[InventoriedLayerOrSheet]) -> bool:
+    return any(item.layer and item.layer.has_elevations for item in items)

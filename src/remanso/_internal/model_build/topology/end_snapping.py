@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph, first_with_same_label
+from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph, first_index_with_same_label
 from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.network.sparse_graph import label_connected_components
 
 _JUNCTIONS_TRIED = 3
 """A loose end chooses among this many of the nearest surveyed junctions."""
@@ -21,14 +21,14 @@ _CONNECTED_STAY_COST_M = 0.1
 """Leaving a connected node off every junction costs as much as moving it this far."""
 
 
-def join_touching_ends(graph: PipeGraph) -> PipeGraph:
+def join_touching_pipe_ends(graph: PipeGraph) -> PipeGraph:
     """Merge the nodes that lie at the same point."""
     pairs = KDTree(graph.xy).query_pairs(EXACT_M, output_type="ndarray")
-    alias = first_with_same_label(label_components(len(graph.xy), *pairs.T))
+    alias = first_index_with_same_label(label_connected_components(len(graph.xy), *pairs.T))
     return graph.merge_nodes(alias, graph.xy)
 
 
-def join_nearby_ends(
+def snap_nearby_pipe_ends(
     graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> tuple[PipeGraph, Mask]:
     """Merge the nodes that lie within the snap tolerance of each other, and flag each gap that this closes.
@@ -41,7 +41,7 @@ def join_nearby_ends(
     alias = np.arange(len(graph.xy))
     xy = graph.xy.copy()
     is_still_loose = is_loose.copy()
-    for members in _group_nearby_nodes(graph, is_loose, tolerance):
+    for members in _group_nodes_within_snap_tolerance(graph, is_loose, tolerance):
         connected = [node for node in members if not is_loose[node]]
         if connected:
             kept = max(connected, key=lambda node: graph.degree[node])
@@ -53,17 +53,17 @@ def join_nearby_ends(
         distances_m = np.linalg.norm(graph.xy[members, None] - graph.xy[members], axis=2)
         flags.append(QaFlag("gap", xy[kept], float(distances_m.max())))
 
-    are_ends_merged = alias[graph.ends[:, 0]] == alias[graph.ends[:, 1]]
-    collapsed = np.flatnonzero(are_ends_merged & (graph.length_m <= tolerance.short_length_m))
+    are_ends_merged = alias[graph.edge_end_nodes[:, 0]] == alias[graph.edge_end_nodes[:, 1]]
+    collapsed = np.flatnonzero(are_ends_merged & (graph.length_m <= tolerance.negligible_line_length_m))
     return graph.without_edges(collapsed.tolist()).merge_nodes(alias, xy), is_still_loose
 
 
-def _group_nearby_nodes(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance) -> list[list[int]]:
+def _group_nodes_within_snap_tolerance(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance) -> list[list[int]]:
     """Return the groups of nodes to merge. The nearest pairs go first, so that a short pipe keeps its ends apart."""
     nodes = np.flatnonzero(graph.degree)
     pairs = nodes[KDTree(graph.xy[nodes]).query_pairs(tolerance.loose_end_m, output_type="ndarray")]
     gaps = np.hypot(*(graph.xy[pairs[:, 0]] - graph.xy[pairs[:, 1]]).T)
-    cluster = graph.label_node_clusters(tolerance.short_length_m)
+    cluster = graph.label_nodes_joined_by_short_lines(tolerance.negligible_line_length_m)
     groups = DisjointSet(np.unique(pairs).tolist())
     joined_clusters = DisjointSet(np.unique(cluster[pairs]).tolist())
     # Groups only grow, so two that were too wide together stay so.
@@ -84,7 +84,7 @@ def _group_nearby_nodes(graph: PipeGraph, is_loose: Mask, tolerance: SnapToleran
     return sorted(sorted(group) for group in groups.subsets() if len(group) > 1)
 
 
-def snap_to_junctions(
+def snap_loose_ends_to_junctions(
     graph: PipeGraph, junction_xy: Floats, tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> PipeGraph:
     """Move each loose end to the nearest surveyed junction, but never both ends of a line to the same one."""
@@ -103,15 +103,15 @@ def snap_to_junctions(
         return [*in_range[:1], (_CONNECTED_STAY_COST_M, no_junction)]
 
     for edge in graph.edges:
-        best = _choose_for_both_ends(choices(edge.start), choices(edge.end))
+        best = _choose_junctions_for_both_pipe_ends(choices(edge.start), choices(edge.end))
         for node, (gap_m, junction) in zip((edge.start, edge.end), best, strict=False):
             if junction >= 0 and gap_m > EXACT_M and graph.degree[node] == 1:
                 xy[node] = junction_xy[junction]
                 flags.append(QaFlag("gap", xy[node], gap_m))
-    return join_touching_ends(graph.merge_nodes(np.arange(len(xy)), xy))
+    return join_touching_pipe_ends(graph.merge_nodes(np.arange(len(xy)), xy))
 
 
-def _choose_for_both_ends(
+def _choose_junctions_for_both_pipe_ends(
     start_choices: list[tuple[float, int]], end_choices: list[tuple[float, int]]
 ) -> tuple[tuple[float, int], ...]:
     """Return the two choices of different junctions with the least sum of squared distances, or () if none exist."""

@@ -12,7 +12,7 @@ from remanso._internal.io.billing.account_matching import Account
 from remanso._internal.model_build.device_placement import PlacedDevice
 from remanso._internal.model_build.inline_devices import DeviceLink
 from remanso._internal.model_build.pipe_graph import PipeGraph
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.network.sparse_graph import label_connected_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +30,26 @@ class PipeIsland:
     use_m3s: float
 
 
-def remove_islands(
+def remove_unsupplied_pipe_islands(
     graph: PipeGraph, placed: list[PlacedDevice], links: list[DeviceLink], accounts: list[Account], within_m: float
 ) -> tuple[PipeGraph, list[PipeIsland]]:
     """Return the part of the graph that a source or tank reaches, and the islands, longest first.
 
     An account counts as an island's customer only if it lies within `within_m` of it.
     """
-    ends = np.vstack([graph.ends, *([link.start, link.end] for link in links)])
-    node_component = label_components(len(graph.xy), *ends.T)
-    edge_component = node_component[graph.ends[:, 0]]
+    ends = np.vstack([graph.edge_end_nodes, *([link.start, link.end] for link in links)])
+    node_component = label_connected_components(len(graph.xy), *ends.T)
+    edge_component = node_component[graph.edge_end_nodes[:, 0]]
     supply_nodes = [site.node for site in placed if site.device.is_source_or_tank]
     is_fed = np.isin(edge_component, node_component[supply_nodes])
     if is_fed.all():
         return graph, []
 
     fed = graph.without_edges(np.flatnonzero(~is_fed).tolist())
-    customers, use_m3s = _count_customers(graph, edge_component, accounts, within_m)
-    unfed_shapes = graph.shapes[~is_fed]
+    customers, use_m3s = _accounts_and_demand_per_island(graph, edge_component, accounts, within_m)
+    unfed_shapes = graph.edge_line_strings[~is_fed]
     unfed_component = edge_component[~is_fed]
-    gap_lines = shapely.shortest_line(unfed_shapes, fed.shapes[fed.tree.nearest(unfed_shapes)])
+    gap_lines = shapely.shortest_line(unfed_shapes, fed.edge_line_strings[fed.edge_spatial_index.nearest(unfed_shapes)])
     gaps_m = shapely.length(gap_lines)
 
     islands = []
@@ -69,13 +69,13 @@ def remove_islands(
     return fed, sorted(islands, key=lambda island: -island.length_m)
 
 
-def _count_customers(
+def _accounts_and_demand_per_island(
     graph: PipeGraph, edge_component: Ints, accounts: list[Account], within_m: float
 ) -> tuple[Ints, Floats]:
     """Return, for each connected component, how many accounts are nearest to its pipes, and their use in m³/s."""
     located = [account for account in accounts if account.shape is not None]
     points = shapely.point_on_surface(np.array([account.shape for account in located], dtype=object))
-    in_range, nearest_edge = graph.tree.query_nearest(points, max_distance=within_m, all_matches=False)
+    in_range, nearest_edge = graph.edge_spatial_index.query_nearest(points, max_distance=within_m, all_matches=False)
     component = edge_component[nearest_edge]
     use_m3s = np.array([account.use_m3s for account in located])[in_range]
     customers = np.bincount(component, minlength=len(graph.xy))

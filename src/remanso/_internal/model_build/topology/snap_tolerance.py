@@ -35,12 +35,12 @@ class SnapTolerance:
     """How far a line may run past the line that it was meant to end on."""
 
     @property
-    def is_widened(self) -> bool:
+    def is_wider_than_usual(self) -> bool:
         """Return whether the tolerance is wider than the usual one."""
         return self.loose_end_m > _USUAL_TOLERANCE_M
 
     @property
-    def short_length_m(self) -> float:
+    def negligible_line_length_m(self) -> float:
         """Return the length up to which a stretch of line is too short to be told from a drawing error."""
         return 3 * self.loose_end_m
 
@@ -58,13 +58,13 @@ def choose_snap_tolerance(graph: PipeGraph, tolerance_m: float | None, overshoot
         overshoot_m: The study's longest overshoot, or None for the default.
     """
     search_m = 3 * max(tolerance_m or 0, _CANDIDATE_TOLERANCES_M[-1])
-    _, _, gaps = find_near_misses(graph, search_m)
+    _, _, gaps = find_dead_ends_near_other_pipes(graph, search_m)
     end_count = 2 * len({edge.lines[0] for edge in graph.edges})
     if tolerance_m is None:
-        tolerance_m = _tolerance_from_gaps(graph, gaps, end_count)
+        tolerance_m = _snap_tolerance_from_gap_widths(graph, gaps, end_count)
 
     connected_m = min(tolerance_m / 2, _TIDY_CONNECTED_M)
-    is_untidy = _count_gaps(gaps, connected_m / 2, tolerance_m) > _COMMON_SHARE * end_count
+    is_untidy = _count_pipe_gaps_in_width_range(gaps, connected_m / 2, tolerance_m) > _COMMON_SHARE * end_count
     if is_untidy:
         connected_m = min(tolerance_m, _USUAL_TOLERANCE_M)
 
@@ -73,23 +73,27 @@ def choose_snap_tolerance(graph: PipeGraph, tolerance_m: float | None, overshoot
     return SnapTolerance(tolerance_m, connected_m, overshoot_m)
 
 
-def _tolerance_from_gaps(graph: PipeGraph, gaps: Floats, end_count: int) -> float:
+def _snap_tolerance_from_gap_widths(graph: PipeGraph, gaps: Floats, end_count: int) -> float:
     """Return the usual tolerance or, if many gaps are about that wide, the candidate with the fewest gaps near it."""
-    borderline_gaps = _count_gaps(gaps, _USUAL_TOLERANCE_M / 2, 3 * _USUAL_TOLERANCE_M)
+    borderline_gaps = _count_pipe_gaps_in_width_range(gaps, _USUAL_TOLERANCE_M / 2, 3 * _USUAL_TOLERANCE_M)
     if borderline_gaps <= max(_COMMON_SHARE * end_count, _FEW_GAPS):
         return _USUAL_TOLERANCE_M
     # Between the gaps of ends that miss and those of true dead ends there is a band with few of either.
     widest_m = np.median(graph.length_m) / 5
     candidates = [width for width in _CANDIDATE_TOLERANCES_M if width <= widest_m]
-    return min(candidates, key=lambda width: _count_gaps(gaps, 0.8 * width, 2 * width), default=_USUAL_TOLERANCE_M)
+    return min(
+        candidates,
+        key=lambda width: _count_pipe_gaps_in_width_range(gaps, 0.8 * width, 2 * width),
+        default=_USUAL_TOLERANCE_M,
+    )
 
 
-def _count_gaps(gaps: Floats, above_m: float, up_to_m: float) -> int:
+def _count_pipe_gaps_in_width_range(gaps: Floats, above_m: float, up_to_m: float) -> int:
     """Count the gaps that are wider than `above_m` and no wider than `up_to_m`."""
     return int(((gaps > above_m) & (gaps <= up_to_m)).sum())
 
 
-def find_near_misses(graph: PipeGraph, within_m: float) -> tuple[Ints, Ints, Floats]:
+def find_dead_ends_near_other_pipes(graph: PipeGraph, within_m: float) -> tuple[Ints, Ints, Floats]:
     """Find the dead ends that lie within `within_m` of an edge to which no short route leads.
 
     Returns:
@@ -97,11 +101,11 @@ def find_near_misses(graph: PipeGraph, within_m: float) -> tuple[Ints, Ints, Flo
     """
     dead_ends = np.flatnonzero(graph.degree == 1)
     points = shapely.points(graph.xy[dead_ends])
-    point, edge = graph.tree.query(points, "dwithin", within_m)
-    gap = shapely.distance(points[point], graph.shapes[edge])
+    point, edge = graph.edge_spatial_index.query(points, "dwithin", within_m)
+    gap = shapely.distance(points[point], graph.edge_line_strings[edge])
 
     pairs = zip(dead_ends[point], edge, gap, strict=True)
-    is_miss = ~np.array([has_short_route(graph, *pair) for pair in pairs], dtype=bool)
+    is_miss = ~np.array([has_short_pipe_route_around_gap(graph, *pair) for pair in pairs], dtype=bool)
     point, edge, gap = point[is_miss], edge[is_miss], gap[is_miss]
 
     nearest_first = np.lexsort((edge, gap))
@@ -110,7 +114,7 @@ def find_near_misses(graph: PipeGraph, within_m: float) -> tuple[Ints, Ints, Flo
     return dead_ends[point[nearest]], edge[nearest], gap[nearest]
 
 
-def has_short_route(graph: PipeGraph, node: int, edge: int, gap_m: float) -> bool:
+def has_short_pipe_route_around_gap(graph: PipeGraph, node: int, edge: int, gap_m: float) -> bool:
     """Return whether pipes already lead from the node to the edge by a route not much longer than the gap."""
     to_visit = [(int(node), 0.0)]
     seen_edges = set[int]()

@@ -10,9 +10,19 @@ from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.model_build.pipe_graph import EXACT_M, Cut, PipeGraph, first_with_same_label, is_across
-from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, SnapTolerance, has_short_route
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.model_build.pipe_graph import (
+    EXACT_M,
+    Cut,
+    PipeGraph,
+    are_far_from_parallel,
+    first_index_with_same_label,
+)
+from remanso._internal.model_build.topology.snap_tolerance import (
+    TOUCHING,
+    SnapTolerance,
+    has_short_pipe_route_around_gap,
+)
+from remanso._internal.network.sparse_graph import label_connected_components
 
 _MAX_VERTEX_SNAP_M = 2.0
 """A tee is made at a line's vertex only if the end that meets the line is this near to the vertex."""
@@ -24,7 +34,7 @@ Where vertices are dense, as on a curve, two may lie together by chance.
 
 
 @dataclass(frozen=True, eq=False)
-class _Vertices:
+class _PipeVertices:
     """These arrays list the vertices of all the edges in order, each with its edge and its distance along it."""
 
     xy: Floats
@@ -32,12 +42,12 @@ class _Vertices:
     along_m: Floats
 
     @staticmethod
-    def from_graph(graph: PipeGraph) -> _Vertices:
-        xy, edge = shapely.get_coordinates(graph.shapes, return_index=True)
+    def from_graph(graph: PipeGraph) -> _PipeVertices:
+        xy, edge = shapely.get_coordinates(graph.edge_line_strings, return_index=True)
         is_same_edge = np.diff(edge) == 0
         step_m = np.hypot(*np.diff(xy, axis=0).T) * is_same_edge
         running_m = np.concatenate([[0], np.cumsum(step_m)])
-        return _Vertices(xy, edge, running_m - running_m[first_with_same_label(edge)])
+        return _PipeVertices(xy, edge, running_m - running_m[first_index_with_same_label(edge)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +65,13 @@ class _TeeCandidates:
     """The tolerance that applies to the node."""
 
 
-def join_tees(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags: list[QaFlag]) -> PipeGraph:
+def join_pipes_at_tees(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags: list[QaFlag]) -> PipeGraph:
     """Join each node to the nearest line that passes within the snap tolerance, and flag the tee.
 
     The node also joins any other line that is about as near, such as a crossing main or a duplicate. A loose end
     moves onto the line, whereas a connected node stays where it is.
     """
-    vertices = _Vertices.from_graph(graph)
+    vertices = _PipeVertices.from_graph(graph)
     candidates = _find_tee_candidates(graph, vertices, is_loose, tolerance)
     nearest_gap_m = dict[int, float]()
     tried = set[tuple[int, int]]()
@@ -77,7 +87,7 @@ def join_tees(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags:
         start = int(candidates.segment_start[pair])
         gap_m = candidates.gap_m[pair]
         segment_direction = vertices.xy[start + 1] - vertices.xy[start]
-        if not _is_tee(graph, node, edge, gap_m, segment_direction, tolerance):
+        if not _should_node_tee_into_pipe(graph, node, edge, gap_m, segment_direction, tolerance):
             continue
         is_nearest_line = node not in nearest_gap_m
         if is_nearest_line:
@@ -85,7 +95,7 @@ def join_tees(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags:
         if gap_m > nearest_gap_m[node] + tolerance.connected_m:
             continue
 
-        tee_xy, along_m = _locate_tee(
+        tee_xy, along_m = _locate_tee_point_on_pipe(
             graph, vertices, start, candidates.along_m[pair], graph.xy[node], candidates.within_m[pair]
         )
         cuts.append((edge, along_m, node))
@@ -100,7 +110,7 @@ def join_tees(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags:
 
 
 def _find_tee_candidates(
-    graph: PipeGraph, vertices: _Vertices, is_loose: Mask, tolerance: SnapTolerance
+    graph: PipeGraph, vertices: _PipeVertices, is_loose: Mask, tolerance: SnapTolerance
 ) -> _TeeCandidates:
     """Pair each node with the segments within its tolerance, leaving out the start of its own edges and any end."""
     starts = np.flatnonzero((np.diff(vertices.edge) == 0) & (np.diff(vertices.along_m) > 0))
@@ -117,41 +127,43 @@ def _find_tee_candidates(
     along_m = vertices.along_m[start] + shapely.line_locate_point(segments[segment], points)
 
     from_ends_m = np.column_stack([along_m, graph.length_m[edge] - along_m])
-    is_own_stretch = ((graph.ends[edge] == node[:, None]) & (from_ends_m <= tolerance.short_length_m)).any(axis=1)
+    is_own_stretch = (
+        (graph.edge_end_nodes[edge] == node[:, None]) & (from_ends_m <= tolerance.negligible_line_length_m)
+    ).any(axis=1)
     is_at_end = from_ends_m.min(axis=1) <= EXACT_M
     keep = ~(is_own_stretch | is_at_end)
     return _TeeCandidates(node[keep], edge[keep], start[keep], gap_m[keep], along_m[keep], within_m[point[keep]])
 
 
-def _is_tee(
+def _should_node_tee_into_pipe(
     graph: PipeGraph, node: int, edge: int, gap_m: float, segment_direction: Floats, tolerance: SnapTolerance
 ) -> bool:
     """Return whether a node near a segment of an edge was meant to join it."""
-    if node not in graph.ends[edge] and has_short_route(graph, node, edge, gap_m):
+    if node not in graph.edge_end_nodes[edge] and has_short_pipe_route_around_gap(graph, node, edge, gap_m):
         return False
-    if gap_m > tolerance.connected_m and not _aims_at_segment(graph, node, edge, segment_direction):
+    if gap_m > tolerance.connected_m and not _do_node_pipes_aim_at_segment(graph, node, edge, segment_direction):
         return False
     if tolerance is TOUCHING:
         # An end that runs along a line may touch it by chance.
         headings = (graph.edges[number].heading_from(node) for number in graph.edges_at[node])
-        return any(is_across(heading, segment_direction) for heading in headings)
+        return any(are_far_from_parallel(heading, segment_direction) for heading in headings)
     return True
 
 
-def _aims_at_segment(graph: PipeGraph, node: int, edge: int, segment_direction: Floats) -> bool:
+def _do_node_pipes_aim_at_segment(graph: PipeGraph, node: int, edge: int, segment_direction: Floats) -> bool:
     """Return whether the node's pipes run across a segment, or duplicate its edge.
 
     A node with three pipes or more is a joint by itself, and aims at nothing.
     """
     pipes = [graph.edges[number] for number in graph.edges_at[node]]
-    is_duplicate = len(pipes) == 1 and pipes[0].other_end(node) in graph.ends[edge]
+    is_duplicate = len(pipes) == 1 and pipes[0].other_end(node) in graph.edge_end_nodes[edge]
     if is_duplicate:
         return True
-    return len(pipes) <= 2 and all(is_across(pipe.heading_from(node), segment_direction) for pipe in pipes)
+    return len(pipes) <= 2 and all(are_far_from_parallel(pipe.heading_from(node), segment_direction) for pipe in pipes)
 
 
-def _locate_tee(
-    graph: PipeGraph, vertices: _Vertices, start: int, along_m: float, node_xy: Floats, within_m: float
+def _locate_tee_point_on_pipe(
+    graph: PipeGraph, vertices: _PipeVertices, start: int, along_m: float, node_xy: Floats, within_m: float
 ) -> tuple[Floats, float]:
     """Return the point where a node joins the segment from vertex `start`, and its distance along the edge.
 
@@ -166,9 +178,9 @@ def _locate_tee(
     return vertices.xy[start] + segment * (along_m - start_m) / (end_m - start_m), along_m
 
 
-def join_shared_vertices(graph: PipeGraph, tolerance: SnapTolerance, flags: list[QaFlag]) -> PipeGraph:
+def join_pipes_at_shared_vertices(graph: PipeGraph, tolerance: SnapTolerance, flags: list[QaFlag]) -> PipeGraph:
     """Join and flag the lines that have an inner vertex at the same place."""
-    vertices = _Vertices.from_graph(graph)
+    vertices = _PipeVertices.from_graph(graph)
     inner = 1 + np.flatnonzero(vertices.edge[:-2] == vertices.edge[2:])
     xy, edge, along_m = vertices.xy[inner], vertices.edge[inner], vertices.along_m[inner]
     spacing_m = np.minimum(along_m - vertices.along_m[inner - 1], vertices.along_m[inner + 1] - along_m)
@@ -176,16 +188,16 @@ def join_shared_vertices(graph: PipeGraph, tolerance: SnapTolerance, flags: list
     first, second = KDTree(xy).query_pairs(tolerance.connected_m, output_type="ndarray").T
     gap_m = np.hypot(*(xy[first] - xy[second]).T)
     max_gap_m = np.maximum(EXACT_M, _MAX_GAP_TO_SPACING * np.minimum(spacing_m[first], spacing_m[second]))
-    are_near_along = np.abs(along_m[first] - along_m[second]) <= tolerance.short_length_m
+    are_near_along = np.abs(along_m[first] - along_m[second]) <= tolerance.negligible_line_length_m
     is_same_stretch = (edge[first] == edge[second]) & are_near_along
     is_shared = ~is_same_stretch & (gap_m <= max_gap_m)
     first, second = first[is_shared], second[is_shared]
 
     # Each group of shared vertices gets one new node, at the first of them.
-    first_in_group = first_with_same_label(label_components(len(inner), first, second))
+    first_in_group = first_index_with_same_label(label_connected_components(len(inner), first, second))
     shared = np.unique([first, second])
     group_firsts, group = np.unique(first_in_group[shared], return_inverse=True)
-    grown, new_nodes = graph.with_nodes(xy[group_firsts])
+    grown, new_nodes = graph.with_nodes_added(xy[group_firsts])
     joined, _ = grown.split_edges(zip(edge[shared], along_m[shared], new_nodes[group], strict=True))
     flags += [QaFlag("shared-vertex", point) for point in grown.xy[new_nodes]]
     return joined

@@ -8,7 +8,7 @@ from typing import Any
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.i18n import Translator
-from remanso._internal.monitoring.history.time_series import find_bad_periods
+from remanso._internal.monitoring.history.time_series import find_bad_reading_periods
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 LEAK_ALARM_KINDS = ("burst", "night-flow", "night-flow-limit")
@@ -33,7 +33,7 @@ class Alarm:
     acknowledged_by: str = ""
     note: str = ""
 
-    def overlaps(self, other: Alarm) -> bool:
+    def overlaps_in_time(self, other: Alarm) -> bool:
         """Tell whether each of the two alarms started before the other ended."""
         if self.end_s is not None and other.start_s >= self.end_s:
             return False
@@ -49,9 +49,9 @@ class Alarm:
             "id": self.id,
             "channel": self.channel,
             "kind": self.kind,
-            "start": _iso_or_none(self.start_s, zone),
-            "end": _iso_or_none(self.end_s, zone),
-            "acknowledged": _iso_or_none(self.acknowledged_s, zone),
+            "start": _iso_time_or_none(self.start_s, zone),
+            "end": _iso_time_or_none(self.end_s, zone),
+            "acknowledged": _iso_time_or_none(self.acknowledged_s, zone),
             "acknowledged_by": self.acknowledged_by,
             "note": self.note,
             "evidence": {name: round(value, 3) for name, value in self.evidence.items()},
@@ -59,11 +59,11 @@ class Alarm:
         }
 
 
-def _iso_or_none(time_s: int | None, zone: LocalTimeZone) -> str | None:
+def _iso_time_or_none(time_s: int | None, zone: LocalTimeZone) -> str | None:
     return None if time_s is None else zone.format_iso(time_s)
 
 
-def raise_alarms_while_bad(
+def alarms_from_bad_reading_periods(
     kind: str,
     channel: str,
     time_s: Ints,
@@ -80,7 +80,7 @@ def raise_alarms_while_bad(
         hold_s: How long the readings must stay bad to start an alarm, and good to end it.
         evidence_at: Gives an alarm's figures from the index of the reading that starts it.
     """
-    for start, end in find_bad_periods(time_s, is_bad, is_good, hold_s):
+    for start, end in find_bad_reading_periods(time_s, is_bad, is_good, hold_s):
         evidence = {name: float(value) for name, value in evidence_at(start).items()}
         end_s = None if end is None else int(time_s[end])
         yield Alarm(kind, channel, int(time_s[start]), end_s, evidence)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
+from remanso._internal.monitoring.alarms.alarm import Alarm, alarms_from_bad_reading_periods
 from remanso._internal.monitoring.history.time_series import (
     MAD_TO_SIGMA,
     DayHourTable,
@@ -15,7 +15,7 @@ from remanso._internal.monitoring.history.time_series import (
     nan_mean,
     nan_median,
     nan_quantile,
-    stack_past_rows,
+    stack_lagged_array_rows,
 )
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
@@ -34,20 +34,20 @@ def detect_bursts(
     dma_name: str, inflow: TimeSeries, hourly_inflow: DayHourTable, zone: LocalTimeZone
 ) -> Iterator[Alarm]:
     """Return an alarm for each period in which the recent inflow is far above that of the 14 days before it."""
-    past_days = stack_past_rows(hourly_inflow.values, _BASELINE_DAYS)
+    past_days = stack_lagged_array_rows(hourly_inflow.values, _BASELINE_DAYS)
     usual_by_hour = nan_median(past_days, min_count=_MIN_BASELINE_DAYS)
-    past_peaks = stack_past_rows(_highest_of_adjacent_hours(hourly_inflow.values), _BASELINE_DAYS)
+    past_peaks = stack_lagged_array_rows(_highest_flow_of_adjacent_hours(hourly_inflow.values), _BASELINE_DAYS)
     high_by_hour = nan_quantile(past_peaks, _HIGH_QUANTILE, min_count=_MIN_BASELINE_DAYS)
 
     min_margin_by_day = np.maximum(_MIN_MARGIN_SHARE * nan_mean(usual_by_hour, axis=1), _MIN_MARGIN_LPS)
     deviation_by_hour = nan_median(np.abs(past_days - usual_by_hour))
     margin_by_hour = np.maximum(min_margin_by_day[:, None], _MARGIN_SIGMAS * MAD_TO_SIGMA * deviation_by_hour)
 
-    days, hours = hourly_inflow.cell_indices(zone.to_clock_s(inflow.time_s))
+    days, hours = hourly_inflow.cell_indices_of_clock_times(zone.utc_to_local_clock_s(inflow.time_s))
     flow = inflow.moving_average(_SMOOTHING_S)
     usual = usual_by_hour[days, hours]
     limit = (high_by_hour + margin_by_hour)[days, hours]
-    return raise_alarms_while_bad(
+    return alarms_from_bad_reading_periods(
         "burst",
         dma_name,
         inflow.time_s,
@@ -58,7 +58,7 @@ def detect_bursts(
     )
 
 
-def _highest_of_adjacent_hours(flow_by_day: Floats) -> Floats:
+def _highest_flow_of_adjacent_hours(flow_by_day: Floats) -> Floats:
     """Return the highest flow of each hour and the two beside it.
 
     A reading may be that of the hour's start or of its end, and the morning peak comes early on some days and late on

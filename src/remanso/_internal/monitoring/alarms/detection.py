@@ -10,12 +10,12 @@ from dataclasses import replace
 from itertools import chain
 
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.monitor_file.schema import ChannelKeys, DmaKeys, ValveKeys
+from remanso._internal.io.monitor_file.schema import ChannelKeys, DmaKeys, MonitoredPrvKeys
 from remanso._internal.monitoring.alarms import limit_alarms, minimum_night_flow, sensor_faults
 from remanso._internal.monitoring.alarms.alarm import LEAK_ALARM_KINDS, Alarm
 from remanso._internal.monitoring.alarms.bursts import detect_bursts
-from remanso._internal.monitoring.alarms.tank_alarms import detect_tank_alarms
-from remanso._internal.monitoring.history.snapshot import HistorySnapshot
+from remanso._internal.monitoring.alarms.tank_alarms import detect_tank_overflow_or_emptying
+from remanso._internal.monitoring.history.snapshot import ReadingHistorySnapshot
 from remanso._internal.monitoring.history.time_series import TimeSeries
 
 _FIRST_READING_WAIT_S = 4 * sensor_faults.MIN_SILENCE_S
@@ -27,7 +27,7 @@ _WITHDRAWABLE_KINDS = ("burst", "night-flow", "silent", "stuck")
 
 
 def detect_alarms(
-    snapshot: HistorySnapshot, is_replay: bool = False, listening_since_s: int | None = None
+    snapshot: ReadingHistorySnapshot, is_replay: bool = False, listening_since_s: int | None = None
 ) -> list[Alarm]:
     """Return the alarms of every DMA and channel, in order of their start.
 
@@ -37,11 +37,11 @@ def detect_alarms(
     """
     alarms: list[Alarm] = []
     for dma in snapshot.keys.districts:
-        alarms += _detect_leaks(dma, snapshot)
+        alarms += _detect_dma_leak_alarms(dma, snapshot)
     for channel in snapshot.keys.channels:
         if snapshot.history.last_reading(channel.name):
             alarms += _detect_channel_alarms(channel, snapshot, is_replay)
-        elif channel.is_live and listening_since_s is not None:
+        elif channel.is_mqtt_or_modbus and listening_since_s is not None:
             allowed_s = int(channel.silent_after or _FIRST_READING_WAIT_S)
             start_s = listening_since_s + allowed_s
             if start_s <= snapshot.now_s:
@@ -49,27 +49,27 @@ def detect_alarms(
     return sorted(alarms, key=lambda alarm: (alarm.start_s, alarm.channel, alarm.kind))
 
 
-def _detect_leaks(dma: DmaKeys, snapshot: HistorySnapshot) -> Iterator[Alarm]:
+def _detect_dma_leak_alarms(dma: DmaKeys, snapshot: ReadingHistorySnapshot) -> Iterator[Alarm]:
     """Yield a DMA's night-flow and burst alarms. It has none unless its inflow is metered."""
     meters = snapshot.dma_inflow_meters(dma.name)
     if not meters:
         return
-    hourly_inflow = snapshot.sum_hourly_flows(meters)
-    inflow_by_day = snapshot.arrange_by_day(hourly_inflow)
+    hourly_inflow = snapshot.sum_hourly_meter_flows(meters)
+    inflow_by_day = snapshot.arrange_by_day_and_hour(hourly_inflow)
     yield from minimum_night_flow.detect_night_flow_rises(dma.name, inflow_by_day, snapshot.zone, snapshot.now_s)
     if dma.max_night_flow is not None:
         yield from minimum_night_flow.detect_night_flow_over_limit(
             dma.name, inflow_by_day, dma.max_night_flow, snapshot.zone, snapshot.now_s
         )
-    yield from detect_bursts(dma.name, snapshot.recent_inflow(meters, hourly_inflow), inflow_by_day, snapshot.zone)
+    yield from detect_bursts(dma.name, snapshot.recent_dma_inflow(meters, hourly_inflow), inflow_by_day, snapshot.zone)
 
 
-def _detect_channel_alarms(channel: ChannelKeys, snapshot: HistorySnapshot, is_replay: bool) -> Iterator[Alarm]:
+def _detect_channel_alarms(channel: ChannelKeys, snapshot: ReadingHistorySnapshot, is_replay: bool) -> Iterator[Alarm]:
     """Yield the faults of a channel's sensor, and then the alarms that belong to its kind of reading."""
     keys = snapshot.keys
     series = snapshot.recent_readings(channel.name)
-    comes_by_file = not (channel.is_live or is_replay)
-    yield from sensor_faults.detect_silences(channel, series, snapshot.now_s, comes_by_file)
+    comes_by_file = not (channel.is_mqtt_or_modbus or is_replay)
+    yield from sensor_faults.detect_silent_sensor(channel, series, snapshot.now_s, comes_by_file)
     yield from sensor_faults.detect_stuck_sensor(channel, series)
     if channel.kind == "chlorine":
         yield from limit_alarms.detect_chlorine_out_of_limits(
@@ -78,7 +78,7 @@ def _detect_channel_alarms(channel: ChannelKeys, snapshot: HistorySnapshot, is_r
     elif channel.kind == "level":
         for tank in keys.tanks:
             if tank.name == channel.tank:
-                yield from detect_tank_alarms(channel.name, series, tank, snapshot)
+                yield from detect_tank_overflow_or_emptying(channel.name, series, tank, snapshot)
     elif channel.kind == "pressure":
         for valve in keys.valves:
             if valve.name == channel.valve:
@@ -89,7 +89,7 @@ def _detect_channel_alarms(channel: ChannelKeys, snapshot: HistorySnapshot, is_r
 
 
 def _detect_prv_alarms_after_works(
-    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: HistorySnapshot
+    channel_name: str, outlet: TimeSeries, valve: MonitoredPrvKeys, snapshot: ReadingHistorySnapshot
 ) -> Iterator[Alarm]:
     """Yield a PRV's alarms that last beyond the works. Until those are done, it has no setting to keep."""
     works_end = snapshot.keys.works.end or snapshot.keys.works.start
@@ -98,7 +98,7 @@ def _detect_prv_alarms_after_works(
             yield alarm
 
 
-def reconcile_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> list[Alarm]:
+def reconcile_stored_and_detected_alarms(snapshot: ReadingHistorySnapshot, detected: list[Alarm]) -> list[Alarm]:
     """Bring the stored alarms into line with the detected ones, and return those that began or ended.
 
     An alarm that is detected again keeps its number, start and acknowledgement. One that is not is ended if it is
@@ -110,7 +110,7 @@ def reconcile_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> list[A
         # A stored alarm is taken out of here once it has been matched.
         unmatched = _load_stored_alarms(snapshot, detected)
         for alarm in detected:
-            stored = _pop_matching_alarm(alarm, unmatched.get((alarm.kind, alarm.channel), []))
+            stored = _pop_overlapping_stored_alarm(alarm, unmatched.get((alarm.kind, alarm.channel), []))
             if stored is None:
                 history.add_alarm(alarm)
                 changed.append(alarm)
@@ -127,12 +127,12 @@ def reconcile_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> list[A
                 history.set_alarm_end(alarm, end_s)
                 changed.append(replace(alarm, end_s=end_s))
         for alarm in undetected:
-            if _is_disproved(alarm, snapshot):
-                history.withdraw_alarm(alarm)
+            if _should_withdraw_stored_alarm(alarm, snapshot):
+                history.delete_alarm_if_unseen(alarm)
     return changed
 
 
-def _load_stored_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> dict[tuple[str, str], list[Alarm]]:
+def _load_stored_alarms(snapshot: ReadingHistorySnapshot, detected: list[Alarm]) -> dict[tuple[str, str], list[Alarm]]:
     """Return the stored alarms of the period that was checked, by kind and channel, the earliest first."""
     since_s = min([snapshot.from_s, *(alarm.start_s for alarm in detected)])
     stored: dict[tuple[str, str], list[Alarm]] = {}
@@ -141,16 +141,16 @@ def _load_stored_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> dic
     return stored
 
 
-def _pop_matching_alarm(alarm: Alarm, candidates: list[Alarm]) -> Alarm | None:
+def _pop_overlapping_stored_alarm(alarm: Alarm, candidates: list[Alarm]) -> Alarm | None:
     """Remove and return the latest candidate that overlaps the alarm or starts with it, or None if none does."""
     for index in reversed(range(len(candidates))):
         candidate = candidates[index]
-        if candidate.overlaps(alarm) or candidate.start_s == alarm.start_s:
+        if candidate.overlaps_in_time(alarm) or candidate.start_s == alarm.start_s:
             return candidates.pop(index)
     return None
 
 
-def _is_disproved(alarm: Alarm, snapshot: HistorySnapshot) -> bool:
+def _should_withdraw_stored_alarm(alarm: Alarm, snapshot: ReadingHistorySnapshot) -> bool:
     """Tell whether to withdraw an alarm that was not detected again, since its start was fully rechecked."""
     if alarm.kind in LEAK_ALARM_KINDS:
         channel_names = [name for name, _ in snapshot.dma_inflow_meters(alarm.channel)]
@@ -161,5 +161,5 @@ def _is_disproved(alarm: Alarm, snapshot: HistorySnapshot) -> bool:
     first_reading = snapshot.history.first_reading(channel_names[0])
     if not first_reading:
         return False
-    checked_from_s = max(snapshot.recent_start_s(name) + _WARM_UP_S for name in channel_names)
+    checked_from_s = max(snapshot.recent_readings_start_s(name) + _WARM_UP_S for name in channel_names)
     return alarm.start_s > max(first_reading[0], checked_from_s)

@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.monitor_file.schema import ValveKeys
-from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
-from remanso._internal.monitoring.history.snapshot import HistorySnapshot
+from remanso._internal.io.monitor_file.schema import MonitoredPrvKeys
+from remanso._internal.monitoring.alarms.alarm import Alarm, alarms_from_bad_reading_periods
+from remanso._internal.monitoring.history.snapshot import ReadingHistorySnapshot
 from remanso._internal.monitoring.history.time_series import TimeSeries
 
 _HOLD_S = 1800
@@ -27,7 +27,7 @@ _CLOSED_PRV_ALLOWANCE_M = 10.0
 def detect_low_pressure(channel_name: str, pressure: TimeSeries, min_pressure_m: float) -> Iterator[Alarm]:
     """Return an alarm for each period in which the pressure is below the minimum."""
     pressure_m = pressure.values
-    return raise_alarms_while_bad(
+    return alarms_from_bad_reading_periods(
         "low-pressure",
         channel_name,
         pressure.time_s,
@@ -43,7 +43,7 @@ def detect_chlorine_out_of_limits(
 ) -> Iterator[Alarm]:
     """Return an alarm for each period in which the chlorine residual is too low or too high."""
     mg_l = chlorine.values
-    return raise_alarms_while_bad(
+    return alarms_from_bad_reading_periods(
         "chlorine",
         channel_name,
         chlorine.time_s,
@@ -55,10 +55,10 @@ def detect_chlorine_out_of_limits(
 
 
 def detect_prv_off_setting(
-    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: HistorySnapshot
+    channel_name: str, outlet: TimeSeries, valve: MonitoredPrvKeys, snapshot: ReadingHistorySnapshot
 ) -> Iterator[Alarm]:
     """Yield an alarm for each period in which a PRV's outlet is above or below its setting by over its tolerance."""
-    setting_m = _expected_settings_m(valve, outlet.time_s, snapshot)
+    setting_m = _expected_prv_settings_m(valve, outlet.time_s, snapshot)
     if valve.curve:
         # With no reading of its flow, any setting of the curve may be the right one.
         curve_settings_m = [point.setting for point in valve.curve]
@@ -69,12 +69,12 @@ def detect_prv_off_setting(
     meters = snapshot.find_channels("flow", valve=valve.name)
     if len(meters) == 1:
         # A valve that passes nothing has closed because others hold its zone a little higher, which is no fault.
-        is_closed = snapshot.recent_readings(meters[0].name).values_at(outlet.time_s) <= 0
+        is_closed = snapshot.recent_readings(meters[0].name).latest_values_at_times(outlet.time_s) <= 0
         excess_m[is_closed & (excess_m > 0) & (excess_m < _CLOSED_PRV_ALLOWANCE_M)] = 0
 
     for kind, sign in (("prv-high", 1), ("prv-low", -1)):
         deviation_m = sign * excess_m
-        yield from raise_alarms_while_bad(
+        yield from alarms_from_bad_reading_periods(
             kind,
             channel_name,
             outlet.time_s,
@@ -85,18 +85,18 @@ def detect_prv_off_setting(
         )
 
 
-def _expected_settings_m(valve: ValveKeys, time_s: Ints, snapshot: HistorySnapshot) -> Floats:
+def _expected_prv_settings_m(valve: MonitoredPrvKeys, time_s: Ints, snapshot: ReadingHistorySnapshot) -> Floats:
     """Return the setting that a PRV should have at each time. That of a flow curve is NaN where the flow is unknown."""
     if valve.curve:
         points = sorted((point.flow, point.setting) for point in valve.curve)
         curve_flows_lps, settings_m = zip(*points, strict=True)
         meters = [(channel.name, 1) for channel in snapshot.find_channels("flow", valve=valve.name)]
-        flow_lps = snapshot.sum_recent_readings(meters).values_at(time_s)
+        flow_lps = snapshot.sum_recent_meter_flows(meters).latest_values_at_times(time_s)
         return np.asarray(np.interp(flow_lps, curve_flows_lps, settings_m))
     if valve.times:
         schedule = sorted((step.start, step.setting) for step in valve.times)
         starts_s, settings_m = zip(*schedule, strict=True)
-        time_of_day_s = snapshot.zone.to_clock_s(time_s) % SECONDS_PER_DAY
+        time_of_day_s = snapshot.zone.utc_to_local_clock_s(time_s) % SECONDS_PER_DAY
         # Before the day's first step the index is -1, so the last setting of the day before still holds.
         steps = np.searchsorted(starts_s, time_of_day_s, side="right") - 1
         return np.asarray(np.array(settings_m)[steps])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats, find_true_runs
+from remanso._internal.common.arrays import Floats, find_consecutive_true_ranges
 
 _MIN_STOPPAGE_HOURS = 24
 _MIN_HOURS_READ = 6
@@ -18,7 +18,7 @@ _MIN_FLOWING_HOURS = 24
 """A meter must have flowed for this long in the 28 days before a stoppage."""
 
 
-def find_meter_stoppages(lowest: Floats, highest: Floats) -> Iterator[tuple[slice, bool]]:
+def find_meter_zero_flow_periods(lowest: Floats, highest: Floats) -> Iterator[tuple[slice, bool]]:
     """Yield the hours of each stoppage, and whether it has ended. An intermittent or occasional supply has none.
 
     Args:
@@ -28,7 +28,7 @@ def find_meter_stoppages(lowest: Floats, highest: Floats) -> Iterator[tuple[slic
     read_hours = np.flatnonzero(np.isfinite(lowest))
     is_zero = (lowest == 0) & (highest == 0)
     # Each run of zeros is a first and a last index into `read_hours`, so unread hours do not break it.
-    zero_runs = find_true_runs(is_zero[read_hours])
+    zero_runs = find_consecutive_true_ranges(is_zero[read_hours])
     firsts, lasts = zero_runs.T
     is_long = read_hours[lasts] + 1 - read_hours[firsts] >= _MIN_STOPPAGE_HOURS
     is_well_read = lasts + 1 - firsts >= _MIN_HOURS_READ

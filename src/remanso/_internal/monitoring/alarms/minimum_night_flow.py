@@ -12,17 +12,17 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
+from remanso._internal.monitoring.alarms.alarm import Alarm, alarms_from_bad_reading_periods
 from remanso._internal.monitoring.history.time_series import (
     LPS_TO_M3_PER_DAY,
     MAD_TO_SIGMA,
     NIGHT_HOURS,
     DayHourTable,
+    lag_array_rows,
     nan_mean,
     nan_median,
     nan_quantile,
-    shift_rows,
-    stack_past_rows,
+    stack_lagged_array_rows,
 )
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
@@ -64,13 +64,13 @@ def detect_night_flow_rises(dma_name: str, inflow: DayHourTable, zone: LocalTime
     dawns_s = _dawn_times_s(inflow, zone, now_s)
     if not len(dawns_s):
         return []
-    flow = _arrange_dawn_to_dawn(inflow, len(dawns_s))
+    flow = _arrange_hourly_flows_dawn_to_dawn(inflow, len(dawns_s))
     daily_means = nan_mean(flow, axis=1, min_count=12)
-    mean_inflow = nan_mean(stack_past_rows(daily_means, _MEAN_INFLOW_DAYS, lag=_TESTED_NIGHTS), min_count=4)
-    adjusted_flow = _remove_weekday_pattern(flow)
-    baseline = _baseline_flow(adjusted_flow, mean_inflow)
-    rise, last_night_rise = _rise_over_baseline(adjusted_flow, baseline)
-    threshold = _rise_threshold(rise, mean_inflow)
+    mean_inflow = nan_mean(stack_lagged_array_rows(daily_means, _MEAN_INFLOW_DAYS, lag=_TESTED_NIGHTS), min_count=4)
+    adjusted_flow = _remove_weekday_flow_pattern(flow)
+    baseline = _prior_week_median_hourly_flow(adjusted_flow, mean_inflow)
+    rise, last_night_rise = _inflow_rise_over_baseline(adjusted_flow, baseline)
+    threshold = _night_flow_rise_alarm_threshold(rise, mean_inflow)
     # The negation lets a last night that was not read pass.
     has_risen = (rise > threshold) & ~(last_night_rise < threshold / 2)
 
@@ -82,7 +82,7 @@ def detect_night_flow_rises(dma_name: str, inflow: DayHourTable, zone: LocalTime
         later = slice(day + 1, None)
         is_cut = np.abs(flow[later]) < SUPPLY_CUT_SHARE * mean_inflow[day]
         later_excess = np.where(is_cut, np.nan, adjusted_flow[later]) - baseline[day]
-        end_s = _find_repair_time_s(later_excess, threshold[day], dawns_s[later])
+        end_s = _find_leak_repair_time_s(later_excess, threshold[day], dawns_s[later])
 
         start_s = int(dawns_s[day])
         if alarms and (alarms[-1].end_s is None or alarms[-1].end_s > start_s):
@@ -105,9 +105,9 @@ def detect_night_flow_over_limit(
     This catches leaks that grow too slowly to stand out from the week before.
     """
     dawns_s = _dawn_times_s(inflow, zone, now_s)
-    last_nights = stack_past_rows(minimum_night_flows_lps(inflow), _TESTED_NIGHTS, lag=0)
+    last_nights = stack_lagged_array_rows(minimum_night_flows_lps(inflow), _TESTED_NIGHTS, lag=0)
     night_lps = nan_median(last_nights, min_count=_TESTED_NIGHTS - 1)[: len(dawns_s)]
-    return raise_alarms_while_bad(
+    return alarms_from_bad_reading_periods(
         "night-flow-limit",
         dma_name,
         dawns_s,
@@ -122,38 +122,38 @@ def _dawn_times_s(inflow: DayHourTable, zone: LocalTimeZone, now_s: int) -> Ints
     """Return the UTC time of 06:00 on each day whose night is over."""
     day_numbers = inflow.first_day + np.arange(len(inflow.values), dtype=float)
     clock_s = day_numbers * SECONDS_PER_DAY + NIGHT_HOURS * SECONDS_PER_HOUR
-    dawns_s, _ = zone.possible_utc_s(clock_s)
+    dawns_s, _ = zone.earlier_and_later_utc_s(clock_s)
     return np.asarray(dawns_s[dawns_s <= now_s])
 
 
-def _arrange_dawn_to_dawn(inflow: DayHourTable, dawn_count: int) -> Floats:
+def _arrange_hourly_flows_dawn_to_dawn(inflow: DayHourTable, dawn_count: int) -> Floats:
     """Return a row for each dawn, with the flows of the 24 hours that end at it."""
     day_before = np.full(24 - NIGHT_HOURS, np.nan)
     hourly = np.append(day_before, inflow.values)
     return hourly[: 24 * dawn_count].reshape(-1, 24)
 
 
-def _remove_weekday_pattern(flow: Floats) -> Floats:
+def _remove_weekday_flow_pattern(flow: Floats) -> Floats:
     """Subtract from each hour how much the same weekday has usually differed from the week around it."""
     # A week is known only once it is over, so each row here stands for the day in its middle, three rows before.
     half_week = 3
-    weekly_median = nan_median(stack_past_rows(flow, 7, lag=0), min_count=4)
-    departure = shift_rows(flow, half_week) - weekly_median
-    same_weekdays = [shift_rows(departure, 7 * week - half_week) for week in range(1, _WEEKDAY_PATTERN_WEEKS + 1)]
+    weekly_median = nan_median(stack_lagged_array_rows(flow, 7, lag=0), min_count=4)
+    departure = lag_array_rows(flow, half_week) - weekly_median
+    same_weekdays = [lag_array_rows(departure, 7 * week - half_week) for week in range(1, _WEEKDAY_PATTERN_WEEKS + 1)]
     pattern = nan_median(np.stack(same_weekdays), min_count=2)
     return np.asarray(flow - np.nan_to_num(pattern))
 
 
-def _baseline_flow(flow: Floats, mean_inflow: Floats) -> Floats:
+def _prior_week_median_hourly_flow(flow: Floats, mean_inflow: Floats) -> Floats:
     """Return each hour's median flow in the week before the tested nights, or NaN if it is not usually supplied."""
-    week_before = stack_past_rows(flow, _BASELINE_DAYS, lag=_TESTED_NIGHTS)
-    baseline = _carry_across_gaps(nan_median(week_before, min_count=3))
+    week_before = stack_lagged_array_rows(flow, _BASELINE_DAYS, lag=_TESTED_NIGHTS)
+    baseline = _carry_baseline_flow_across_gaps(nan_median(week_before, min_count=3))
     # No leak shows in the hours when the supply is cut.
     baseline[np.abs(baseline) < SUPPLY_CUT_SHARE * mean_inflow[:, None]] = np.nan
     return baseline
 
 
-def _carry_across_gaps(baseline: Floats) -> Floats:
+def _carry_baseline_flow_across_gaps(baseline: Floats) -> Floats:
     """Carry the last known baseline forward, so that a leak that began while the logger was down still shows."""
     rows = np.arange(len(baseline))[:, None]
     last_known_rows = np.maximum.accumulate(np.where(np.isfinite(baseline), rows, 0))
@@ -161,9 +161,9 @@ def _carry_across_gaps(baseline: Floats) -> Floats:
     return np.where(rows - last_known_rows <= _LONGEST_GAP_DAYS, last_known, np.nan)
 
 
-def _rise_over_baseline(flow: Floats, baseline: Floats) -> tuple[Floats, Floats]:
+def _inflow_rise_over_baseline(flow: Floats, baseline: Floats) -> tuple[Floats, Floats]:
     """Return the median flow above the baseline at each dawn: over all the tested hours, and over the last night."""
-    excess = [shift_rows(flow, days_back) - baseline for days_back in range(_TESTED_NIGHTS)]
+    excess = [lag_array_rows(flow, days_back) - baseline for days_back in range(_TESTED_NIGHTS)]
     # Of the earliest row, only the night is tested.
     tested_hours = np.hstack([*excess[:-1], excess[-1][:, _NIGHT_COLUMNS]])
     hours_needed = np.maximum(np.isfinite(baseline).sum(axis=1), _MIN_HOURS_READ)
@@ -173,15 +173,15 @@ def _rise_over_baseline(flow: Floats, baseline: Floats) -> tuple[Floats, Floats]
     return rise, last_night_rise
 
 
-def _rise_threshold(rise: Floats, mean_inflow: Floats) -> Floats:
+def _night_flow_rise_alarm_threshold(rise: Floats, mean_inflow: Floats) -> Floats:
     """Return the rise, in l/s, above which an alarm is raised at each dawn."""
-    past_rises = stack_past_rows(rise, _SCATTER_DAYS, lag=_TESTED_NIGHTS)
+    past_rises = stack_lagged_array_rows(rise, _SCATTER_DAYS, lag=_TESTED_NIGHTS)
     scatter = MAD_TO_SIGMA * nan_median(np.abs(past_rises), min_count=10)
     min_rise = np.maximum(_MIN_RISE_SHARE * mean_inflow, _MIN_RISE_LPS)
     return np.asarray(np.maximum(min_rise, np.nan_to_num(_RISE_SIGMAS * scatter)))
 
 
-def _find_repair_time_s(excess: Floats, threshold_lps: float, dawns_s: Ints) -> int | None:
+def _find_leak_repair_time_s(excess: Floats, threshold_lps: float, dawns_s: Ints) -> int | None:
     """Return the dawn that ends two days in a row back near the old flow, or None if there is none.
 
     One day of low use is not enough. Days with too few hours read are passed over.

@@ -32,7 +32,7 @@ class TimeSeries:
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def values_at(self, time_s: Ints, max_age_s: float = 1.5 * SECONDS_PER_HOUR) -> Floats:
+    def latest_values_at_times(self, time_s: Ints, max_age_s: float = 1.5 * SECONDS_PER_HOUR) -> Floats:
         """Return the latest reading at or before each time, or NaN where there is none within `max_age_s`."""
         if not len(self):
             return np.full(len(time_s), np.nan)
@@ -65,7 +65,7 @@ class DayHourTable:
         """Return the row that a local date would have, even if that lies outside the table."""
         return (day - _EPOCH).days - self.first_day
 
-    def cell_indices(self, clock_s: Ints) -> tuple[Ints, Ints]:
+    def cell_indices_of_clock_times(self, clock_s: Ints) -> tuple[Ints, Ints]:
         """Return the row and the column of each local clock time.
 
         A time before the first day takes that day's row, which has no earlier days to be compared with.
@@ -75,18 +75,18 @@ class DayHourTable:
         return rows, columns
 
 
-def shift_rows(rows: Floats, lag: int) -> Floats:
+def lag_array_rows(rows: Floats, lag: int) -> Floats:
     """Return an array in which each row holds the one `lag` rows before it, and the first rows hold NaN."""
     padding = np.full((lag, *rows.shape[1:]), np.nan)
     return np.concatenate([padding, rows])[: len(rows)]
 
 
-def stack_past_rows(rows: Floats, count: int, lag: int = 1) -> Floats:
+def stack_lagged_array_rows(rows: Floats, count: int, lag: int = 1) -> Floats:
     """Stack each row's `count` earlier rows along a new first axis, going backwards from `lag` rows before it.
 
     A statistic over that axis is then a rolling one. With a lag of 0, the window includes the row itself.
     """
-    return np.stack([shift_rows(rows, lag + back) for back in range(count)])
+    return np.stack([lag_array_rows(rows, lag + back) for back in range(count)])
 
 
 def nan_quantile(values: Floats, share: float, axis: int = 0, min_count: int = 1) -> Floats:
@@ -119,12 +119,14 @@ def finite_or_none(value: Floats | float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def run_start_indices(continues_run: Mask) -> Ints:
+def consecutive_run_start_indices(continues_run: Mask) -> Ints:
     """Return, for each item, the index at which its run began. An item that does not continue a run begins one."""
     return np.maximum.accumulate(np.where(continues_run, 0, np.arange(len(continues_run))))
 
 
-def find_bad_periods(time_s: Ints, is_bad: Mask, is_good: Mask, hold_s: float) -> Iterator[tuple[int, int | None]]:
+def find_bad_reading_periods(
+    time_s: Ints, is_bad: Mask, is_good: Mask, hold_s: float
+) -> Iterator[tuple[int, int | None]]:
     """Yield the indices of the readings that start and end each bad period. The end is None if it has not come.
 
     A period starts once the readings have been bad for `hold_s`, and ends once they have been good for as long.
@@ -136,7 +138,7 @@ def find_bad_periods(time_s: Ints, is_bad: Mask, is_good: Mask, hold_s: float) -
 
     def indices_once_held(state: Mask) -> Ints:
         continues_run = state & np.roll(state, 1) & (gaps_s <= _LONGEST_GAP_S)
-        lasted_s = time_s - time_s[run_start_indices(continues_run)]
+        lasted_s = time_s - time_s[consecutive_run_start_indices(continues_run)]
         return np.flatnonzero(state & (lasted_s >= hold_s))
 
     held_bad = indices_once_held(is_bad)

@@ -33,23 +33,23 @@ class LocalTimeZone:
         elif name:
             self._zone = ZoneInfo(name)
         self._is_known = is_known
-        self._cached_offset_s = cache(self._look_up_offset_s)
+        self._cached_offset_s = cache(self._look_up_utc_offset_s)
 
     def _local_datetime(self, utc_s: float) -> datetime:
         return datetime.fromtimestamp(utc_s, UTC).astimezone(self._zone)
 
-    def _look_up_offset_s(self, utc_s: int) -> int:
+    def _look_up_utc_offset_s(self, utc_s: int) -> int:
         offset = self._local_datetime(utc_s).utcoffset() or timedelta()
         return round(offset.total_seconds())
 
-    def _offsets_at_day_starts_s(self, utc_days: Ints) -> Ints:
+    def _utc_offsets_at_day_starts_s(self, utc_days: Ints) -> Ints:
         return np.array([self._cached_offset_s(day * SECONDS_PER_DAY) for day in utc_days.tolist()], dtype=np.int64)
 
     def utc_offsets_s(self, utc_s: Floats | Ints) -> Ints:
         """Return how far the local clock is ahead of UTC at each time."""
         days, day_indices = np.unique(np.asarray(utc_s // SECONDS_PER_DAY, dtype=np.int64), return_inverse=True)
-        at_day_start = self._offsets_at_day_starts_s(days)
-        at_day_end = self._offsets_at_day_starts_s(days + 1)
+        at_day_start = self._utc_offsets_at_day_starts_s(days)
+        at_day_end = self._utc_offsets_at_day_starts_s(days + 1)
         offsets = at_day_start[day_indices]
         # Times are looked up one by one only on the days when the clock changes.
         is_change_day = (at_day_start != at_day_end)[day_indices]
@@ -58,11 +58,11 @@ class LocalTimeZone:
         ]
         return np.asarray(offsets)
 
-    def to_clock_s(self, utc_s: Floats | Ints) -> Ints:
+    def utc_to_local_clock_s(self, utc_s: Floats | Ints) -> Ints:
         """Convert seconds of UTC to local clock times."""
         return np.asarray(utc_s + self.utc_offsets_s(utc_s), dtype=np.int64)
 
-    def possible_utc_s(self, clock_s: Floats) -> tuple[Ints, Ints]:
+    def earlier_and_later_utc_s(self, clock_s: Floats) -> tuple[Ints, Ints]:
         """Return the earlier and the later UTC time at which the clock showed each clock time.
 
         The two are equal except when the clock changes. For a time that the clock skipped, the first is the later.
@@ -93,7 +93,7 @@ class LocalTimeZone:
         return f"{self._local_datetime(utc_s):%Y-%m-%d %H:%M}"
 
 
-class LogClock:
+class LoggerClock:
     """A log clock converts one channel's clock times to UTC, in the order in which its log gives them.
 
     In the hour that the clock repeats, a time that is not later than the last one belongs to the second pass.
@@ -107,7 +107,7 @@ class LogClock:
 
     def to_utc_s(self, clock_s: Floats) -> Ints:
         """Convert the log's next clock times to seconds of UTC."""
-        utc_s, second_pass_s = self._zone.possible_utc_s(clock_s)
+        utc_s, second_pass_s = self._zone.earlier_and_later_utc_s(clock_s)
         self.skipped_count += int((utc_s > second_pass_s).sum())
         for row in np.flatnonzero(utc_s < second_pass_s):
             day = int(clock_s[row] // SECONDS_PER_DAY)

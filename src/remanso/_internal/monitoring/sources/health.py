@@ -19,7 +19,7 @@ _SOURCE_PREFIX = "source:"
 
 
 @dataclass(frozen=True)
-class SourceState:
+class TelemetrySourceState:
     """A source's state tells whether it is connected, and what its latest problem was."""
 
     name: str
@@ -30,7 +30,7 @@ class SourceState:
     problem_time: str | None
 
 
-class SourceHealth:
+class TelemetrySourceHealth:
     """This class keeps one source's state in the history, and reports each problem only once for each connection."""
 
     def __init__(self, name: str, history: HistoryDatabase, report: FindingReporter) -> None:
@@ -64,7 +64,7 @@ class SourceHealth:
         self._state["is_connected"] = False
         self.record_problem(warning("source-lost", name=self._name, reason=reason))
 
-    def record_rejection(self, finding: Finding) -> None:
+    def record_rejected_data(self, finding: Finding) -> None:
         """Count a refused reading, message or file, and note why it was refused."""
         self._rejected_count += 1
         self.record_problem(finding)
@@ -79,16 +79,18 @@ class SourceHealth:
             self._report(finding)
 
 
-def load_source_states(history: HistoryDatabase, zone: LocalTimeZone, lang: str) -> tuple[SourceState, ...]:
+def load_telemetry_source_states(
+    history: HistoryDatabase, zone: LocalTimeZone, lang: str
+) -> tuple[TelemetrySourceState, ...]:
     """Return the state of each source as the collector last stored it."""
     states = []
     for name, stored in history.read_metadata(_SOURCE_PREFIX).items():
         problem = stored["problem"].get(lang, "")
         problem_time = zone.format_iso(stored["time_s"]) if stored["time_s"] else None
-        states.append(SourceState(name, stored["is_connected"], stored["rejected"], problem, problem_time))
+        states.append(TelemetrySourceState(name, stored["is_connected"], stored["rejected"], problem, problem_time))
     return tuple(states)
 
 
-def clear_source_states(history: HistoryDatabase) -> None:
+def clear_telemetry_source_states(history: HistoryDatabase) -> None:
     """Delete the states that an earlier collector stored."""
     history.delete_metadata(_SOURCE_PREFIX + name for name in history.read_metadata(_SOURCE_PREFIX))

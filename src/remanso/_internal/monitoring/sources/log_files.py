@@ -13,18 +13,18 @@ import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, Severity, note, warning
 from remanso._internal.io.logs.channel_selection import ChannelReadings, ChannelRequest
-from remanso._internal.io.logs.telemetry import read_telemetry
+from remanso._internal.io.logs.telemetry import read_telemetry_log_file
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
-from remanso._internal.monitoring.history.configuration_changes import record_channel_conversion
+from remanso._internal.monitoring.history.configuration_changes import record_channel_conversion_settings
 from remanso._internal.monitoring.history.database import HistoryDatabase, ReadingCounts
-from remanso._internal.monitoring.history.time_zone import LocalTimeZone, LogClock
-from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone, LoggerClock
+from remanso._internal.monitoring.sources.health import FindingReporter, TelemetrySourceHealth
 from remanso._internal.monitoring.sources.reading_checks import (
-    factor_to_stored_unit,
-    is_negative_error_code,
-    is_plausible,
+    channel_factor_to_stored_unit,
+    is_negative_sensor_error_code,
+    is_plausible_reading,
 )
 
 _SETTLING_S = 2
@@ -52,7 +52,7 @@ class LogImportSummary:
     """With no monitor.toml, the channel that was made for each header in each sheet or file."""
 
 
-def import_log(
+def import_logger_file_into_history(
     path: Path,
     channels: Sequence[ChannelKeys] | None,
     history: HistoryDatabase,
@@ -69,18 +69,20 @@ def import_log(
         now_s: The present. Readings dated more than an hour later are refused.
         summary: Receives the counts, the channels and the findings.
     """
-    clocks: dict[str, LogClock] = {}
+    clocks: dict[str, LoggerClock] = {}
     refused_counts = Counter[str]()
     blank_counts = Counter[str]()
     changed_before = summary.reading_counts.changed
     selection = ChannelRequest(channels, history.read_metadata(_DATE_ORDER_PREFIX))
-    for chunk in read_telemetry(path, selection, summary.findings):
-        channel = chunk.channel if channels else _infer_channel(chunk, history, summary)
+    for chunk in read_telemetry_log_file(path, selection, summary.findings):
+        channel = chunk.channel if channels else _infer_undeclared_flow_channel(chunk, history, summary)
         if channel.name not in clocks:
             if channels:
-                summary.findings += record_channel_conversion(channel, channels, history, zone)
-            clocks[channel.name] = LogClock(zone)
-        refused_counts[channel.name] += _store_chunk(chunk, channel, clocks[channel.name], history, now_s, summary)
+                summary.findings += record_channel_conversion_settings(channel, channels, history, zone)
+            clocks[channel.name] = LoggerClock(zone)
+        refused_counts[channel.name] += _store_chunk_of_readings(
+            chunk, channel, clocks[channel.name], history, now_s, summary
+        )
         blank_counts[channel.name] += int((~np.isfinite(chunk.values)).sum())
         summary.channels[channel.name] = channel
 
@@ -89,7 +91,7 @@ def import_log(
         history.write_metadata(_DATE_ORDER_PREFIX + headers, is_day_first)
 
     if blank_counts.total():
-        blank_channels = _names_with_any(blank_counts)
+        blank_channels = _names_with_positive_count(blank_counts)
         summary.findings.append(note("readings-blank", blank_channels, file=str(path), count=blank_counts.total()))
     summary.rejected_count += refused_counts.total()
     warning_counts = {
@@ -99,26 +101,28 @@ def import_log(
     }
     for code, count in warning_counts.items():
         if count:
-            summary.findings.append(warning(code, _names_with_any(refused_counts), file=str(path), count=count))
+            summary.findings.append(
+                warning(code, _names_with_positive_count(refused_counts), file=str(path), count=count)
+            )
 
 
-def _names_with_any(counts: Counter[str]) -> list[str]:
+def _names_with_positive_count(counts: Counter[str]) -> list[str]:
     return [name for name, count in counts.items() if count > 0]
 
 
-def _store_chunk(
+def _store_chunk_of_readings(
     chunk: ChannelReadings,
     channel: ChannelKeys,
-    clock: LogClock,
+    clock: LoggerClock,
     history: HistoryDatabase,
     now_s: float,
     summary: LogImportSummary,
 ) -> int:
     """Store a chunk's plausible readings and remove those that it marks as bad. Return how many were refused."""
     time_s = chunk.clock_s.astype(np.int64) if chunk.is_utc else clock.to_utc_s(chunk.clock_s)
-    values = chunk.values * channel.scale + channel.offset * factor_to_stored_unit(channel)
+    values = chunk.values * channel.scale + channel.offset * channel_factor_to_stored_unit(channel)
     raw_values = chunk.values / chunk.unit_factor
-    is_accepted = is_plausible(channel, time_s, values, now_s) & ~is_negative_error_code(raw_values)
+    is_accepted = is_plausible_reading(channel, time_s, values, now_s) & ~is_negative_sensor_error_code(raw_values)
     summary.reading_counts += history.add_readings(channel.name, channel.kind, time_s[is_accepted], values[is_accepted])
     bad_times_s = np.setdiff1d(time_s[chunk.is_flagged], time_s[is_accepted])
     summary.reading_counts += history.remove_readings(channel.name, bad_times_s)
@@ -126,7 +130,9 @@ def _store_chunk(
     return int(is_refused.sum())
 
 
-def _infer_channel(chunk: ChannelReadings, history: HistoryDatabase, summary: LogImportSummary) -> ChannelKeys:
+def _infer_undeclared_flow_channel(
+    chunk: ChannelReadings, history: HistoryDatabase, summary: LogImportSummary
+) -> ChannelKeys:
     """Return the channel of a flow that no monitor.toml declares.
 
     One header over the same days in two sheets or files is two meters. Over other days, it is one.
@@ -134,12 +140,12 @@ def _infer_channel(chunk: ChannelReadings, history: HistoryDatabase, summary: Lo
     header = chunk.channel.name
     key = (header, chunk.origin)
     if key not in summary.inferred_channels:
-        name = f"{header} [{chunk.origin}]" if _overlaps_stored_readings(chunk, history) else header
+        name = f"{header} [{chunk.origin}]" if _chunk_overlaps_stored_readings(chunk, history) else header
         summary.inferred_channels[key] = ChannelKeys(name=name, kind="flow", district=name)
     return summary.inferred_channels[key]
 
 
-def _overlaps_stored_readings(chunk: ChannelReadings, history: HistoryDatabase) -> bool:
+def _chunk_overlaps_stored_readings(chunk: ChannelReadings, history: HistoryDatabase) -> bool:
     """Tell whether over a tenth of a chunk lies within the period that is already stored under its name."""
     first_reading = history.first_reading(chunk.channel.name)
     last_reading = history.last_reading(chunk.channel.name)
@@ -160,7 +166,7 @@ class WatchedFolder:
         self._zone = zone
         self._report = report
         self._refused_versions: dict[str, _FileVersion] = {}
-        self._health = SourceHealth(file.watched_folder.name, history, report)
+        self._health = TelemetrySourceHealth(file.watched_folder.name, history, report)
         self._health.record_connection()
         # Every log is read again after monitor.toml changes, because other channels may find more in it.
         self._monitor_file_changed_ns = file.path.stat().st_mtime_ns
@@ -169,27 +175,29 @@ class WatchedFolder:
         """Import the logs that are new or have changed, and return whether any reading was added or changed."""
         imported_versions = self._history.read_metadata(_FILE_PREFIX)
         summary = LogImportSummary()
-        for path, version in self._list_logs().items():
+        for path, version in self._list_log_files_oldest_first().items():
             name = path.relative_to(self._file.watched_folder).as_posix()
             if version in (imported_versions.get(name), self._refused_versions.get(name)):
                 continue
-            age_s = time.time() - _changed_ns(version) / 1e9
+            age_s = time.time() - _file_modified_time_ns(version) / 1e9
             if 0 <= age_s < _SETTLING_S:
                 continue
-            self._import_file(path, name, version, summary)
+            self._import_log_file(path, name, version, summary)
         return bool(summary.reading_counts.new or summary.reading_counts.changed)
 
-    def _import_file(self, path: Path, name: str, version: _FileVersion, summary: LogImportSummary) -> None:
+    def _import_log_file(self, path: Path, name: str, version: _FileVersion, summary: LogImportSummary) -> None:
         """Import one log and report on it. One with a lasting fault is not tried again until it changes."""
         new_before = summary.reading_counts.new
         summary.findings = []
         try:
-            import_log(path, self._file.keys.channels, self._history, self._zone, time.time(), summary)
+            import_logger_file_into_history(
+                path, self._file.keys.channels, self._history, self._zone, time.time(), summary
+            )
             self._history.write_metadata(_FILE_PREFIX + name, version)
         except InputError as failure:
             if failure.findings[0].code not in _TRANSIENT_ERRORS:
                 self._refused_versions[name] = version
-            self._health.record_rejection(failure.findings[0])
+            self._health.record_rejected_data(failure.findings[0])
             return
         self._report(note("file-imported", file=str(path), count=summary.reading_counts.new - new_before))
         for finding in summary.findings:
@@ -198,7 +206,7 @@ class WatchedFolder:
             else:
                 self._report(finding)
 
-    def _list_logs(self) -> dict[Path, _FileVersion]:
+    def _list_log_files_oldest_first(self) -> dict[Path, _FileVersion]:
         """Return the folder's logs with their versions, the oldest first, so that a later file corrects an earlier."""
         versions = {}
         with suppress(OSError):
@@ -207,9 +215,9 @@ class WatchedFolder:
                 if path.suffix.lower() in TABLE_SUFFIXES and not path.name.startswith((".", "~$")):
                     with suppress(OSError):
                         versions[path] = [path.stat().st_size, path.stat().st_mtime_ns, self._monitor_file_changed_ns]
-        oldest_first = sorted(versions, key=lambda path: _changed_ns(versions[path]))
+        oldest_first = sorted(versions, key=lambda path: _file_modified_time_ns(versions[path]))
         return {path: versions[path] for path in oldest_first}
 
 
-def _changed_ns(version: _FileVersion) -> int:
+def _file_modified_time_ns(version: _FileVersion) -> int:
     return version[1]

@@ -14,8 +14,8 @@ from pymodbus.exceptions import ModbusException, ModbusIOException
 from remanso._internal.common.findings import InputError, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys, ModbusDeviceKeys
 from remanso._internal.monitoring.history.database import HistoryDatabase
-from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
-from remanso._internal.monitoring.sources.reading_checks import store_live_reading
+from remanso._internal.monitoring.sources.health import FindingReporter, TelemetrySourceHealth
+from remanso._internal.monitoring.sources.reading_checks import store_live_reading_if_plausible
 
 _TIMEOUT_S = 3
 _FUNCTION_CODES = {"holding": 3, "input": 4}
@@ -44,7 +44,7 @@ class ModbusSource(threading.Thread):
         self._history = history
         self._stop_event = stop
         self._client: Any = ModbusTcpClient(device.host, port=device.port, timeout=_TIMEOUT_S, retries=1)
-        self._health = SourceHealth(f"Modbus {device.name}", history, report)
+        self._health = TelemetrySourceHealth(f"Modbus {device.name}", history, report)
 
     def run(self) -> None:
         """Poll the device at its interval, and record any failure in the source's state."""
@@ -80,7 +80,7 @@ class ModbusSource(threading.Thread):
             self._health.record_disconnection(str(first_failure))
             return
         for channel, _ in unanswered:
-            self._health.record_rejection(warning("register-unanswered", name=channel.name))
+            self._health.record_rejected_data(warning("register-unanswered", name=channel.name))
 
     def _read_channel(self, channel: ChannelKeys) -> None:
         """Read a channel's registers and store their value, or record why the reply was refused."""
@@ -94,14 +94,14 @@ class ModbusSource(threading.Thread):
         self._health.record_connection()
         if reply.isError():
             exception_code = str(reply.exception_code)
-            self._health.record_rejection(warning("register-refused", name=channel.name, code=exception_code))
+            self._health.record_rejected_data(warning("register-refused", name=channel.name, code=exception_code))
             return
         # pymodbus checks neither that the reply is to this function, nor its length.
         if reply.function_code != _FUNCTION_CODES[channel.registers] or len(reply.registers) != register_count:
-            self._health.record_rejection(warning("register-unanswered", name=channel.name))
+            self._health.record_rejected_data(warning("register-unanswered", name=channel.name))
             return
         word_order: Literal["big", "little"] = "big" if channel.word_order == "big" else "little"
         raw_value: Any = client.convert_from_registers(reply.registers, data_type, word_order)
         is_broken = raw_value == _BROKEN_SENSOR_VALUES.get(channel.type)
-        if is_broken or not store_live_reading(self._history, channel, time.time(), raw_value):
-            self._health.record_rejection(warning("reading-impossible", name=channel.name, text=str(raw_value)))
+        if is_broken or not store_live_reading_if_plausible(self._history, channel, time.time(), raw_value):
+            self._health.record_rejected_data(warning("reading-impossible", name=channel.name, text=str(raw_value)))

@@ -18,9 +18,9 @@ from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys, MqttKeys
 from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
+from remanso._internal.monitoring.sources.health import FindingReporter, TelemetrySourceHealth
 from remanso._internal.monitoring.sources.mqtt_payloads import UnreadablePayloadError, parse_mqtt_payload
-from remanso._internal.monitoring.sources.reading_checks import store_live_reading
+from remanso._internal.monitoring.sources.reading_checks import store_live_reading_if_plausible
 
 _TLS_PORT = 8883
 _PLAIN_PORT = 1883
@@ -35,13 +35,13 @@ _EXCERPT_BYTES = 60
 """How much of a refused message is quoted in the warning."""
 
 
-class _FaultTolerantClient(Client):
+class _FaultTolerantMqttClient(Client):
     """This client survives a packet that it cannot parse, such as one from a port that is not MQTT's.
 
     The thread of paho 2.1 would end for good on such a packet.
     """
 
-    health: SourceHealth
+    health: TelemetrySourceHealth
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
         """Read packets, and turn any exception into a protocol error, after which paho reconnects."""
@@ -52,7 +52,7 @@ class _FaultTolerantClient(Client):
             return MQTTErrorCode.MQTT_ERR_PROTOCOL
 
 
-class _BacklogTimer:
+class _MqttBacklogTimer:
     """A backlog timer tells whether the messages now arriving are those that the broker kept while we were away.
 
     They come in one run after connecting, and nothing else tells them from new ones.
@@ -62,12 +62,12 @@ class _BacklogTimer:
         self._connected_s = time.monotonic() if may_have_backlog else -math.inf
         self._last_message_s = self._connected_s
 
-    def is_running(self) -> bool:
+    def is_backlog_arriving(self) -> bool:
         """Tell whether a message that arrives now belongs to the backlog."""
         now_s = time.monotonic()
         return now_s - self._last_message_s < _BACKLOG_PAUSE_S and now_s - self._connected_s < _LONGEST_BACKLOG_S
 
-    def extend(self) -> None:
+    def record_backlog_message(self) -> None:
         """Note that a message of the backlog has just been handled."""
         self._last_message_s = time.monotonic()
 
@@ -88,14 +88,14 @@ class MqttSource:
         self._zone = zone
         self._stop_event = stop
         self._is_refused = False
-        self._backlog = _BacklogTimer(may_have_backlog=False)
+        self._backlog = _MqttBacklogTimer(may_have_backlog=False)
         self._channels_by_topic: dict[str, list[ChannelKeys]] = {}
         for channel in channels:
             self._channels_by_topic.setdefault(channel.topic, []).append(channel)
 
-        client = _create_client(keys, history)
+        client = _create_mqtt_client(keys, history)
         self._client = client
-        self._health = SourceHealth(f"MQTT {keys.host}", history, report)
+        self._health = TelemetrySourceHealth(f"MQTT {keys.host}", history, report)
         client.health = self._health
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
@@ -118,7 +118,7 @@ class MqttSource:
     def _on_connect(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
         """Subscribe to the channels' topics, or record why the broker refused the connection."""
         self._is_refused = reason.is_failure
-        self._backlog = _BacklogTimer(may_have_backlog=flags.session_present)
+        self._backlog = _MqttBacklogTimer(may_have_backlog=flags.session_present)
         if reason.is_failure:
             self._health.record_disconnection(str(reason))
         else:
@@ -145,20 +145,20 @@ class MqttSource:
     def _on_message(self, client: Client, _data: Any, message: MQTTMessage) -> None:
         """Store a message and then acknowledge it, trying again for as long as the history cannot be written."""
         now_s = time.time()
-        is_backlog = self._backlog.is_running() and message.qos > 0
+        is_backlog = self._backlog.is_backlog_arriving() and message.qos > 0
         while not self._stop_event.is_set():
             try:
-                self._store_message(message, now_s, is_delayed=is_backlog or message.retain)
+                self._store_message_readings(message, now_s, is_delayed=is_backlog or message.retain)
             except InputError as failure:
                 self._health.record_problem(failure.findings[0])
                 self._stop_event.wait(_STORE_RETRY_S)
             else:
                 client.ack(message.mid, message.qos)
                 if is_backlog:
-                    self._backlog.extend()
+                    self._backlog.record_backlog_message()
                 return
 
-    def _store_message(self, message: MQTTMessage, now_s: float, is_delayed: bool) -> None:
+    def _store_message_readings(self, message: MQTTMessage, now_s: float, is_delayed: bool) -> None:
         """Store the reading that a message holds for each channel of its topic, and warn if it holds none."""
         channels = self._channels_by_topic.get(message.topic, [])
         excerpt = message.payload[:_EXCERPT_BYTES].decode("utf-8", "replace")
@@ -177,30 +177,30 @@ class MqttSource:
                 if is_delayed:
                     continue
                 time_s = now_s
-            if not store_live_reading(self._history, channel, time_s, raw_value):
-                self._health.record_rejection(warning("reading-impossible", name=channel.name, text=excerpt))
+            if not store_live_reading_if_plausible(self._history, channel, time_s, raw_value):
+                self._health.record_rejected_data(warning("reading-impossible", name=channel.name, text=excerpt))
         if channels and not has_reading:
-            self._health.record_rejection(
+            self._health.record_rejected_data(
                 warning("message-unreadable", name=message.topic, text=excerpt, field=channels[0].field)
             )
 
 
-def _create_client(keys: MqttKeys, history: HistoryDatabase) -> _FaultTolerantClient:
+def _create_mqtt_client(keys: MqttKeys, history: HistoryDatabase) -> _FaultTolerantMqttClient:
     """Return a client with its credentials and the same ID as last time, for which the broker has kept messages."""
     client_id = keys.client_id or history.read_metadata("mqtt-client").get("")
     if not client_id:
         client_id = f"remanso-{uuid.uuid4().hex[:12]}"
     history.write_metadata("mqtt-client", client_id)
-    client = _FaultTolerantClient(CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True)
+    client = _FaultTolerantMqttClient(CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True)
     username = os.environ.get("REMANSO_MQTT_USERNAME")
     if username:
         client.username_pw_set(username, os.environ.get("REMANSO_MQTT_PASSWORD"))
     if keys.tls:
-        client.tls_set_context(_create_tls_context(keys))
+        client.tls_set_context(_create_mqtt_tls_context(keys))
     return client
 
 
-def _create_tls_context(keys: MqttKeys) -> ssl.SSLContext:
+def _create_mqtt_tls_context(keys: MqttKeys) -> ssl.SSLContext:
     """Return the TLS context for the broker, with any CA file and client certificate that are configured."""
     ca_file = keys.ca_file or os.environ.get("REMANSO_MQTT_CA_FILE") or None
     certificate = os.environ.get("REMANSO_MQTT_CERT_FILE")

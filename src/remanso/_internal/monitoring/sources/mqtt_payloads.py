@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.common.units import may_be_thousands
+from remanso._internal.common.units import may_be_thousands_separator
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 _MAX_PAYLOAD_BYTES = 100_000
@@ -43,15 +43,15 @@ def parse_mqtt_payload(
     try:
         text = payload[: _MAX_PAYLOAD_BYTES + 1].decode("utf-8-sig").strip()
         if len(payload) <= _MAX_PAYLOAD_BYTES and text.startswith("{"):
-            return _parse_json_reading(json.loads(text), field, zone, now_s)
+            return _parse_mqtt_json_reading(json.loads(text), field, zone, now_s)
         if len(text) >= _BARE_NUMBER_LENGTH_LIMIT:
             raise UnreadablePayloadError
-        return None, _parse_number(text.strip('"'))
+        return None, _parse_mqtt_number(text.strip('"'))
     except (ValueError, TypeError, RecursionError, OverflowError, OSError):
         raise UnreadablePayloadError from None
 
 
-def _parse_json_reading(
+def _parse_mqtt_json_reading(
     content: dict[str, Any], field: str, zone: LocalTimeZone, now_s: float
 ) -> tuple[float | None, float] | None:
     """Return a JSON message's time, if it has one, and the value of `field`, or None if it lacks that field."""
@@ -62,14 +62,14 @@ def _parse_json_reading(
             return None
         value = value[key]
     timestamps = [content[key] for key in _TIME_KEYS if key in content]
-    time_s = _parse_time_s(timestamps[0], zone, now_s) if timestamps else None
-    return time_s, _parse_number(value)
+    time_s = _parse_mqtt_timestamp_s(timestamps[0], zone, now_s) if timestamps else None
+    return time_s, _parse_mqtt_number(value)
 
 
-def _parse_number(value: Any) -> float:
+def _parse_mqtt_number(value: Any) -> float:
     """Return a finite number from JSON or from text. A comma is a decimal mark, unless it might mark thousands."""
     if isinstance(value, str) and _NUMBER.fullmatch(value):
-        if "," in value and may_be_thousands(value):
+        if "," in value and may_be_thousands_separator(value):
             raise UnreadablePayloadError
         value = float(value.replace(",", "."))
     # Unlike isinstance, this refuses true and false.
@@ -78,15 +78,15 @@ def _parse_number(value: Any) -> float:
     return float(value)
 
 
-def _parse_time_s(timestamp: Any, zone: LocalTimeZone, now_s: float) -> float:
+def _parse_mqtt_timestamp_s(timestamp: Any, zone: LocalTimeZone, now_s: float) -> float:
     """Return seconds of UTC from ISO 8601 text, or from Unix seconds or milliseconds."""
     if not isinstance(timestamp, str) or _NUMBER.fullmatch(timestamp):
-        unix_time = _parse_number(timestamp)
+        unix_time = _parse_mqtt_number(timestamp)
         return unix_time / 1000 if unix_time > _MAX_UNIX_SECONDS else unix_time
     moment = datetime.fromisoformat(timestamp)
     if moment.tzinfo:
         return moment.timestamp()
     clock_s = moment.replace(tzinfo=UTC).timestamp()
-    early_s, late_s = zone.possible_utc_s(np.array([clock_s]))
+    early_s, late_s = zone.earlier_and_later_utc_s(np.array([clock_s]))
     # In the hour that the clock repeats, take the time that is nearer to the message's arrival.
     return float(min(early_s[0], late_s[0], key=lambda time_s: abs(time_s - now_s)))

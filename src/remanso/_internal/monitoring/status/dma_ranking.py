@@ -12,7 +12,7 @@ from remanso._internal.formulas.losses import USUAL_NIGHT_USE_SHARE
 from remanso._internal.io.monitor_file.schema import DmaKeys
 from remanso._internal.monitoring.alarms.alarm import LEAK_ALARM_KINDS, Alarm
 from remanso._internal.monitoring.alarms.minimum_night_flow import SUPPLY_CUT_SHARE, minimum_night_flows_lps
-from remanso._internal.monitoring.history.snapshot import HistorySnapshot
+from remanso._internal.monitoring.history.snapshot import ReadingHistorySnapshot
 from remanso._internal.monitoring.history.time_series import (
     LPS_TO_M3_PER_DAY,
     LPS_TO_M3_PER_HOUR,
@@ -21,7 +21,7 @@ from remanso._internal.monitoring.history.time_series import (
     finite_or_none,
     nan_mean,
     nan_median,
-    stack_past_rows,
+    stack_lagged_array_rows,
 )
 
 _MIN_HOURS_READ = 21
@@ -65,14 +65,19 @@ class DmaState:
     days: tuple[DmaDay, ...] = field(repr=False)
 
 
-def rank_dmas(snapshot: HistorySnapshot, alarms: Sequence[Alarm], days_shown: int) -> list[DmaState]:
+def rank_dmas_for_leak_detection(
+    snapshot: ReadingHistorySnapshot, alarms: Sequence[Alarm], days_shown: int
+) -> list[DmaState]:
     """Return each DMA's state, with its last `days_shown` days, the most urgent DMA first.
 
     Those with an open leak alarm come first, by recoverable volume. The rest are ranked by leakage per kilometre if all
     that have a night flow have that, and otherwise by recoverable volume too.
     """
     leaking = {alarm.channel for alarm in alarms if alarm.kind in LEAK_ALARM_KINDS and alarm.end_s is None}
-    states = [_assess_dma(dma, snapshot, dma.name in leaking, days_shown) for dma in snapshot.keys.districts]
+    states = [
+        _assess_dma_inflow_and_leakage(dma, snapshot, dma.name in leaking, days_shown)
+        for dma in snapshot.keys.districts
+    ]
     measured_states = [state for state in states if state.night_flow_lps is not None]
     can_rank_per_km = all(state.leakage_m3_per_day_km is not None for state in measured_states)
 
@@ -86,7 +91,7 @@ def rank_dmas(snapshot: HistorySnapshot, alarms: Sequence[Alarm], days_shown: in
     return sorted(states, key=urgency, reverse=True)
 
 
-def daily_volumes_m3(inflow: DayHourTable) -> Floats:
+def daily_volumes_from_hourly_flows_m3(inflow: DayHourTable) -> Floats:
     """Return each day's volume, interpolating up to three unread hours. A day that lacks more is NaN."""
     is_complete = np.isfinite(inflow.values).sum(axis=1) >= _MIN_HOURS_READ
     # The last day is not over.
@@ -99,18 +104,20 @@ def daily_volumes_m3(inflow: DayHourTable) -> Floats:
     return np.where(is_complete, LPS_TO_M3_PER_DAY * nan_mean(filled_lps, axis=1), np.nan)
 
 
-def _assess_dma(dma: DmaKeys, snapshot: HistorySnapshot, has_leak_alarm: bool, days_shown: int) -> DmaState:
+def _assess_dma_inflow_and_leakage(
+    dma: DmaKeys, snapshot: ReadingHistorySnapshot, has_leak_alarm: bool, days_shown: int
+) -> DmaState:
     """Work out a DMA's state. Leakage is the minimum night flow less night use, times the night-day factor."""
-    inflow = snapshot.arrange_by_day(snapshot.sum_hourly_flows(snapshot.dma_inflow_meters(dma.name)))
+    inflow = snapshot.arrange_by_day_and_hour(snapshot.sum_hourly_meter_flows(snapshot.dma_inflow_meters(dma.name)))
     night_flow_lps = minimum_night_flows_lps(inflow)
-    inflow_m3 = daily_volumes_m3(inflow)
+    inflow_m3 = daily_volumes_from_hourly_flows_m3(inflow)
     billed_lps = np.nan if dma.use is None else dma.use
     non_revenue_m3 = inflow_m3 - LPS_TO_M3_PER_DAY * billed_lps
 
     night_use_lps = USUAL_NIGHT_USE_SHARE * billed_lps if dma.night_use is None else dma.night_use
     night_lps_to_daily_m3 = LPS_TO_M3_PER_HOUR * dma.night_day_factor
     night_leakage_lps = np.maximum(night_flow_lps - night_use_lps, 0)
-    is_supplied = _has_continuous_supply(inflow, inflow_m3)
+    is_supplied = _find_days_of_continuous_supply(inflow, inflow_m3)
     leakage_m3 = np.where(is_supplied, night_leakage_lps * night_lps_to_daily_m3, np.nan)
 
     days = []
@@ -125,9 +132,9 @@ def _assess_dma(dma: DmaKeys, snapshot: HistorySnapshot, has_leak_alarm: bool, d
         )
         days.append(day)
 
-    recent_night_lps = _recent_median(night_flow_lps)
-    best_night_lps = _best_weekly_night_flow_lps(night_flow_lps)
-    recent_leakage_m3 = _recent_median(leakage_m3)
+    recent_night_lps = _median_of_last_three_days(night_flow_lps)
+    best_night_lps = _lowest_weekly_night_flow_lps(night_flow_lps)
+    recent_leakage_m3 = _median_of_last_three_days(leakage_m3)
     length_m = dma.length or np.nan
     expected_inflow_m3 = None if dma.expected_inflow is None else LPS_TO_M3_PER_DAY * dma.expected_inflow
     return DmaState(
@@ -136,9 +143,9 @@ def _assess_dma(dma: DmaKeys, snapshot: HistorySnapshot, has_leak_alarm: bool, d
         night_flow_lps=finite_or_none(recent_night_lps),
         best_night_flow_lps=finite_or_none(best_night_lps),
         expected_night_flow_lps=dma.expected_night_flow,
-        inflow_m3_per_day=finite_or_none(_recent_median(inflow_m3)),
+        inflow_m3_per_day=finite_or_none(_median_of_last_three_days(inflow_m3)),
         expected_inflow_m3_per_day=expected_inflow_m3,
-        non_revenue_m3_per_day=finite_or_none(_recent_median(non_revenue_m3)),
+        non_revenue_m3_per_day=finite_or_none(_median_of_last_three_days(non_revenue_m3)),
         leakage_m3_per_day=finite_or_none(recent_leakage_m3),
         leakage_m3_per_day_km=finite_or_none(1000 * recent_leakage_m3 / length_m),
         recoverable_m3_per_day=finite_or_none(np.maximum(recent_night_lps - best_night_lps, 0) * night_lps_to_daily_m3),
@@ -146,7 +153,7 @@ def _assess_dma(dma: DmaKeys, snapshot: HistorySnapshot, has_leak_alarm: bool, d
     )
 
 
-def _has_continuous_supply(inflow: DayHourTable, inflow_m3: Floats) -> Mask:
+def _find_days_of_continuous_supply(inflow: DayHourTable, inflow_m3: Floats) -> Mask:
     """Mark the days whose supply was not cut. On the others, the night is either dry or spent filling roof tanks."""
     mean_inflow_lps = np.nan_to_num(nan_mean(inflow_m3) / LPS_TO_M3_PER_DAY)
     is_dry = inflow.values <= SUPPLY_CUT_SHARE * mean_inflow_lps
@@ -157,15 +164,15 @@ def _has_continuous_supply(inflow: DayHourTable, inflow_m3: Floats) -> Mask:
     return is_supplied
 
 
-def _best_weekly_night_flow_lps(night_flow_lps: Floats) -> float:
+def _lowest_weekly_night_flow_lps(night_flow_lps: Floats) -> float:
     """Return the lowest median of seven nights in the last year, or NaN if no week had five of them read."""
-    weekly_medians = nan_median(stack_past_rows(night_flow_lps, 7, lag=0), min_count=5)[-365:]
+    weekly_medians = nan_median(stack_lagged_array_rows(night_flow_lps, 7, lag=0), min_count=5)[-365:]
     if not np.isfinite(weekly_medians).any():
         return np.nan
     return float(np.nanmin(weekly_medians))
 
 
-def _recent_median(daily_values: Floats) -> float:
+def _median_of_last_three_days(daily_values: Floats) -> float:
     """Return the median of the last three known values among the last four days, or NaN if there is none."""
     last_days = daily_values[-_RECENT_DAYS - 1 :]
     known_values = last_days[np.isfinite(last_days)][-_RECENT_DAYS:]

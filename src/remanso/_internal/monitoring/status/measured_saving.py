@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.monitoring.alarms.minimum_night_flow import minimum_night_flows_lps
-from remanso._internal.monitoring.history.snapshot import HistorySnapshot, SignedChannels
+from remanso._internal.monitoring.history.snapshot import ReadingHistorySnapshot, SignedChannels
 from remanso._internal.monitoring.history.time_series import (
     LPS_TO_M3_PER_DAY,
     DayHourTable,
@@ -16,7 +16,7 @@ from remanso._internal.monitoring.history.time_series import (
     nan_mean,
     nan_median,
 )
-from remanso._internal.monitoring.status.dma_ranking import daily_volumes_m3
+from remanso._internal.monitoring.status.dma_ranking import daily_volumes_from_hourly_flows_m3
 
 COMPARISON_DAYS = 28
 """The length of each of the two periods that are compared."""
@@ -51,7 +51,7 @@ class MeasuredSaving:
     """Whether the history was too short to show how much the town's use changes by itself."""
 
 
-def measure_saving(snapshot: HistorySnapshot) -> MeasuredSaving:
+def measure_water_saved_by_works(snapshot: ReadingHistorySnapshot) -> MeasuredSaving:
     """Compare the town's inflow in the 28 days before the works with that in the 28 days after them.
 
     The margin combines the scatter of the days, the town's own drift and the meters' error.
@@ -62,22 +62,22 @@ def measure_saving(snapshot: HistorySnapshot) -> MeasuredSaving:
         return MeasuredSaving("no-dates", predicted_m3)
 
     meters = _town_inflow_meters(snapshot)
-    inflow = snapshot.arrange_by_day(snapshot.sum_hourly_flows(meters))
-    daily_m3 = daily_volumes_m3(inflow)
+    inflow = snapshot.arrange_by_day_and_hour(snapshot.sum_hourly_meter_flows(meters))
+    daily_m3 = daily_volumes_from_hourly_flows_m3(inflow)
     before_row = inflow.row_of_date(works.start) - COMPARISON_DAYS
     after_row = inflow.row_of_date(works.end or works.start) + 1
-    volumes_before = _comparison_period(daily_m3, before_row)
-    volumes_after = _comparison_period(daily_m3, after_row)
+    volumes_before = _daily_values_in_28_day_window(daily_m3, before_row)
+    volumes_after = _daily_values_in_28_day_window(daily_m3, after_row)
     days_before = int(np.isfinite(volumes_before).sum())
     days_after = int(np.isfinite(volumes_after).sum())
-    before_m3, before_variance = _weekday_mean_and_variance(volumes_before)
-    after_m3, after_variance = _weekday_mean_and_variance(volumes_after)
+    before_m3, before_variance = _weekday_balanced_mean_and_variance(volumes_before)
+    after_m3, after_variance = _weekday_balanced_mean_and_variance(volumes_after)
     saved_m3 = before_m3 - after_m3
     if np.isnan(saved_m3):
         return MeasuredSaving("too-few-days", predicted_m3, days_before, days_after)
 
     lag_days = after_row - before_row
-    drifts_m3 = _drifts_before_works_m3(daily_m3, before_row, lag_days)
+    drifts_m3 = _inflow_drifts_before_works_m3(daily_m3, before_row, lag_days)
     is_drift_assumed = len(drifts_m3) < _MIN_DRIFT_SAMPLES
     if is_drift_assumed:
         drift_variance = (_ASSUMED_MONTHLY_DRIFT * before_m3) ** 2 * lag_days / COMPARISON_DAYS
@@ -86,13 +86,13 @@ def measure_saving(snapshot: HistorySnapshot) -> MeasuredSaving:
     meter_variance = (_METER_ERROR * saved_m3) ** 2
     margin_m3 = _Z_95 * float(np.sqrt(before_variance + after_variance + drift_variance + meter_variance))
 
-    if _has_meter_stopped_between(before_row, after_row + COMPARISON_DAYS, meters, inflow, snapshot):
+    if _has_meter_stopped_between_days(before_row, after_row + COMPARISON_DAYS, meters, inflow, snapshot):
         verdict = "meter-stopped"
     else:
-        verdict = _choose_verdict(saved_m3, margin_m3, predicted_m3)
+        verdict = _judge_measured_vs_predicted_saving(saved_m3, margin_m3, predicted_m3)
     night_flow_lps = minimum_night_flows_lps(inflow)
-    night_before_lps = nan_median(_comparison_period(night_flow_lps, before_row))
-    night_after_lps = nan_median(_comparison_period(night_flow_lps, after_row))
+    night_before_lps = nan_median(_daily_values_in_28_day_window(night_flow_lps, before_row))
+    night_after_lps = nan_median(_daily_values_in_28_day_window(night_flow_lps, after_row))
     return MeasuredSaving(
         verdict=verdict,
         predicted_m3_per_day=predicted_m3,
@@ -107,7 +107,7 @@ def measure_saving(snapshot: HistorySnapshot) -> MeasuredSaving:
     )
 
 
-def _town_inflow_meters(snapshot: HistorySnapshot) -> SignedChannels:
+def _town_inflow_meters(snapshot: ReadingHistorySnapshot) -> SignedChannels:
     """Return the meters that the works name, or else those of all DMAs. A meter between two DMAs cancels out."""
     if snapshot.keys.works.channels:
         return [(name, 1) for name in snapshot.keys.works.channels]
@@ -118,14 +118,14 @@ def _town_inflow_meters(snapshot: HistorySnapshot) -> SignedChannels:
     return [(name, sign) for name, sign in net_signs.items() if sign]
 
 
-def _comparison_period(daily_values: Floats, first_row: int) -> Floats:
+def _daily_values_in_28_day_window(daily_values: Floats, first_row: int) -> Floats:
     """Return the values of 28 days from a row, with NaN for the days that lie outside the history."""
     rows = np.arange(first_row, first_row + COMPARISON_DAYS)
     is_inside = (rows >= 0) & (rows < len(daily_values))
     return np.where(is_inside, daily_values[rows.clip(0, len(daily_values) - 1)], np.nan)
 
 
-def _weekday_mean_and_variance(daily_values: Floats) -> tuple[float, float]:
+def _weekday_balanced_mean_and_variance(daily_values: Floats) -> tuple[float, float]:
     """Return the mean of whole weeks, counting each weekday once, and the variance of that mean.
 
     The variance allows for the correlation of each day with the last. Both are NaN if a weekday was never read.
@@ -141,11 +141,11 @@ def _weekday_mean_and_variance(daily_values: Floats) -> tuple[float, float]:
     return float(weekday_means.mean()), float(variance)
 
 
-def _drifts_before_works_m3(daily_m3: Floats, before_row: int, lag_days: int) -> Floats:
+def _inflow_drifts_before_works_m3(daily_m3: Floats, before_row: int, lag_days: int) -> Floats:
     """Make the same comparison at every earlier date, to show how the town's daily inflow changes with no works."""
     period_means = []
     for row in range(max(before_row + 1, 0)):
-        period_mean, _ = _weekday_mean_and_variance(_comparison_period(daily_m3, row))
+        period_mean, _ = _weekday_balanced_mean_and_variance(_daily_values_in_28_day_window(daily_m3, row))
         period_means.append(period_mean)
     if len(period_means) <= lag_days:
         return np.zeros(0)
@@ -153,8 +153,8 @@ def _drifts_before_works_m3(daily_m3: Floats, before_row: int, lag_days: int) ->
     return drifts[np.isfinite(drifts)]
 
 
-def _has_meter_stopped_between(
-    first_row: int, end_row: int, meters: SignedChannels, inflow: DayHourTable, snapshot: HistorySnapshot
+def _has_meter_stopped_between_days(
+    first_row: int, end_row: int, meters: SignedChannels, inflow: DayHourTable, snapshot: ReadingHistorySnapshot
 ) -> bool:
     """Tell whether a meter fell to zero on a day between the two rows, and has stayed there."""
     for name, _ in meters:
@@ -164,7 +164,7 @@ def _has_meter_stopped_between(
     return False
 
 
-def _choose_verdict(saved_m3: float, margin_m3: float, predicted_m3: float | None) -> str:
+def _judge_measured_vs_predicted_saving(saved_m3: float, margin_m3: float, predicted_m3: float | None) -> str:
     """Return "less", "more" or "as-predicted" against a prediction, and otherwise "measured" or "unclear"."""
     if predicted_m3 is not None and abs(saved_m3 - predicted_m3) > margin_m3:
         return "less" if saved_m3 < predicted_m3 else "more"

@@ -10,14 +10,18 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import STORED_UNITS, ChannelKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.history.configuration_changes import find_configuration_changes
+from remanso._internal.monitoring.history.configuration_changes import report_channel_config_changes
 from remanso._internal.monitoring.history.database import HistoryDatabase
-from remanso._internal.monitoring.history.snapshot import HistorySnapshot
+from remanso._internal.monitoring.history.snapshot import ReadingHistorySnapshot
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.health import SourceState, load_source_states
-from remanso._internal.monitoring.status.dma_ranking import DmaState, rank_dmas
-from remanso._internal.monitoring.status.measured_saving import COMPARISON_DAYS, MeasuredSaving, measure_saving
-from remanso._internal.monitoring.status.tank_set_points import SetPointAdvice, advise_set_points
+from remanso._internal.monitoring.sources.health import TelemetrySourceState, load_telemetry_source_states
+from remanso._internal.monitoring.status.dma_ranking import DmaState, rank_dmas_for_leak_detection
+from remanso._internal.monitoring.status.measured_saving import (
+    COMPARISON_DAYS,
+    MeasuredSaving,
+    measure_water_saved_by_works,
+)
+from remanso._internal.monitoring.status.tank_set_points import SetPointAdvice, advise_tank_inflow_set_points
 
 FORMAT = 1
 HOURLY_HISTORY_DAYS = 400
@@ -65,13 +69,13 @@ class MonitorStatus:
     tanks: tuple[TankState, ...]
     set_points: SetPointAdvice | None
     channels: tuple[LatestReading, ...]
-    sources: tuple[SourceState, ...]
+    sources: tuple[TelemetrySourceState, ...]
     findings: tuple[Finding, ...]
     _alarms: tuple[Alarm, ...]
     _zone: LocalTimeZone
 
 
-def last_reading_s(file: MonitorFile, history: HistoryDatabase) -> int | None:
+def latest_reading_time_s(file: MonitorFile, history: HistoryDatabase) -> int | None:
     """Return the UTC time of the latest reading of any channel in monitor.toml, or None if there is none."""
     last_readings = [history.last_reading(channel.name) for channel in file.keys.channels]
     return max((reading[0] for reading in last_readings if reading), default=None)
@@ -83,38 +87,41 @@ def build_monitor_status(
     """Work out the monitor's status from its history, with the last `days_shown` days of each DMA."""
     keys = file.keys
     zone = LocalTimeZone(keys.timezone)
-    last_s = last_reading_s(file, history)
+    last_s = latest_reading_time_s(file, history)
     until_s = min(now_s, last_s + SECONDS_PER_HOUR) if last_s else now_s
-    snapshot = HistorySnapshot(history, keys, zone, until_s, max(HOURLY_HISTORY_DAYS, days_shown), recent_days=0)
+    snapshot = ReadingHistorySnapshot(history, keys, zone, until_s, max(HOURLY_HISTORY_DAYS, days_shown), recent_days=0)
     alarms = history.alarms(until_s - _ALARM_DAYS * SECONDS_PER_DAY)
-    latest_readings = [_latest_reading(channel, history, zone) for channel in keys.channels]
-    tanks = _tank_states(keys, latest_readings)
-    dmas = tuple(rank_dmas(snapshot, alarms, days_shown))
-    findings = [*_check_flow_meters(snapshot, dmas), *find_configuration_changes(keys.channels, history, zone)]
+    latest_readings = [_latest_channel_reading(channel, history, zone) for channel in keys.channels]
+    tanks = _current_tank_levels_and_fill(keys, latest_readings)
+    dmas = tuple(rank_dmas_for_leak_detection(snapshot, alarms, days_shown))
+    findings = [
+        *_report_stopped_or_negative_inflows(snapshot, dmas),
+        *report_channel_config_changes(keys.channels, history, zone),
+    ]
 
     advice = None
     if last_s:
         # Advice is for now, and not for when the readings stopped.
-        present = HistorySnapshot(history, keys, zone, now_s, _TANK_HISTORY_DAYS, recent_days=0)
-        advice = advise_set_points(present, findings)
+        present = ReadingHistorySnapshot(history, keys, zone, now_s, _TANK_HISTORY_DAYS, recent_days=0)
+        advice = advise_tank_inflow_set_points(present, findings)
     heartbeat_s = history.read_metadata(HEARTBEAT_KEY).get("", 0)
     return MonitorStatus(
         name=file.name,
         time=zone.format_iso(last_s) if last_s else None,
         is_collecting=now_s - heartbeat_s < _HEARTBEAT_TIMEOUT_S,
         districts=dmas,
-        saving=measure_saving(_snapshot_around_works(snapshot)),
+        saving=measure_water_saved_by_works(_reading_history_around_works_date(snapshot)),
         tanks=tanks,
         set_points=advice,
         channels=tuple(latest_readings),
-        sources=load_source_states(history, zone, lang),
+        sources=load_telemetry_source_states(history, zone, lang),
         findings=tuple(findings),
         _alarms=tuple(alarms),
         _zone=zone,
     )
 
 
-def _latest_reading(channel: ChannelKeys, history: HistoryDatabase, zone: LocalTimeZone) -> LatestReading:
+def _latest_channel_reading(channel: ChannelKeys, history: HistoryDatabase, zone: LocalTimeZone) -> LatestReading:
     unit = STORED_UNITS[channel.kind]
     reading = history.last_reading(channel.name)
     if reading is None:
@@ -123,7 +130,7 @@ def _latest_reading(channel: ChannelKeys, history: HistoryDatabase, zone: LocalT
     return LatestReading(channel.name, channel.kind, unit, channel.place, zone.format_iso(time_s), value)
 
 
-def _tank_states(keys: MonitorKeys, latest_readings: Sequence[LatestReading]) -> tuple[TankState, ...]:
+def _current_tank_levels_and_fill(keys: MonitorKeys, latest_readings: Sequence[LatestReading]) -> tuple[TankState, ...]:
     """Return each tank's state, from the latest readings in the order of the channels."""
     levels_by_tank = {}
     for channel, reading in zip(keys.channels, latest_readings, strict=True):
@@ -141,7 +148,9 @@ def _tank_states(keys: MonitorKeys, latest_readings: Sequence[LatestReading]) ->
     return tuple(states)
 
 
-def _check_flow_meters(snapshot: HistorySnapshot, dmas: Sequence[DmaState]) -> Iterator[Finding]:
+def _report_stopped_or_negative_inflows(
+    snapshot: ReadingHistorySnapshot, dmas: Sequence[DmaState]
+) -> Iterator[Finding]:
     """Report the DMAs whose net inflow is negative, and the meters that have stopped."""
     negative_dmas = [dma.name for dma in dmas if (dma.inflow_m3_per_day or 0) < 0]
     if negative_dmas:
@@ -152,7 +161,7 @@ def _check_flow_meters(snapshot: HistorySnapshot, dmas: Sequence[DmaState]) -> I
             yield note("meter-stopped", name=meter.name, day=stopped_day.isoformat())
 
 
-def _snapshot_around_works(snapshot: HistorySnapshot) -> HistorySnapshot:
+def _reading_history_around_works_date(snapshot: ReadingHistorySnapshot) -> ReadingHistorySnapshot:
     """Return a snapshot from over two years before the works until just past the weeks that are compared after them."""
     works = snapshot.keys.works
     if works.start is None:
@@ -163,4 +172,4 @@ def _snapshot_around_works(snapshot: HistorySnapshot) -> HistorySnapshot:
     unneeded_days = max(days_since_end - COMPARISON_DAYS - 2, 0)
     until_s = snapshot.now_s - unneeded_days * SECONDS_PER_DAY
     days = max(days_since_start - unneeded_days, 0) + 2 * HOURLY_HISTORY_DAYS
-    return HistorySnapshot(snapshot.history, snapshot.keys, snapshot.zone, until_s, days, recent_days=0)
+    return ReadingHistorySnapshot(snapshot.history, snapshot.keys, snapshot.zone, until_s, days, recent_days=0)

@@ -12,7 +12,7 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import MonitoredTankKeys
-from remanso._internal.monitoring.history.snapshot import MEAN_COLUMN, HistorySnapshot
+from remanso._internal.monitoring.history.snapshot import MEAN_COLUMN, ReadingHistorySnapshot
 from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, nan_mean, nan_median
 
 _MAX_LEVEL_AGE_S = 3 * SECONDS_PER_HOUR
@@ -40,13 +40,15 @@ class TankForecast:
     max_inflow_lps: float | None = None
 
 
-def tank_inflow_lps(tank: MonitoredTankKeys, snapshot: HistorySnapshot) -> Floats:
+def hourly_metered_tank_inflow_lps(tank: MonitoredTankKeys, snapshot: ReadingHistorySnapshot) -> Floats:
     """Return the sum of a tank's inlet meters for each hour, or NaN where it is not known."""
-    return snapshot.sum_hourly_flows([(meter.name, 1) for meter in snapshot.find_channels("flow", tank=tank.name)])
+    return snapshot.sum_hourly_meter_flows(
+        [(meter.name, 1) for meter in snapshot.find_channels("flow", tank=tank.name)]
+    )
 
 
-def forecast_tank(
-    tank: MonitoredTankKeys, inflow_lps: Floats, snapshot: HistorySnapshot, findings: list[Finding]
+def forecast_tank_outflow(
+    tank: MonitoredTankKeys, inflow_lps: Floats, snapshot: ReadingHistorySnapshot, findings: list[Finding]
 ) -> TankForecast | None:
     """Forecast a tank's outflow from last week's, and from the last day's departure from that.
 
@@ -82,15 +84,15 @@ def forecast_tank(
     hourly_fill = fill_summaries[:, MEAN_COLUMN]
     outlet_meters = snapshot.find_channels("flow", out_of=tank.name)
     if outlet_meters:
-        outflow_lps = snapshot.sum_hourly_flows([(meter.name, 1) for meter in outlet_meters])
+        outflow_lps = snapshot.sum_hourly_meter_flows([(meter.name, 1) for meter in outlet_meters])
     else:
         outflow_lps = inflow_lps - np.gradient(hourly_fill) * tank.volume / LPS_TO_M3_PER_HOUR
     # These are the last seven days and today.
-    week_lps = snapshot.arrange_by_day(outflow_lps).values[-8:]
+    week_lps = snapshot.arrange_by_day_and_hour(outflow_lps).values[-8:]
     usual_lps = nan_median(week_lps, min_count=2)
     if np.isnan(usual_lps).any():
         return refuse("few-days")
-    if _is_level_stuck(fill, fill_summaries[-24:]):
+    if _is_tank_level_stuck(fill, fill_summaries[-24:]):
         return refuse("stuck-level")
     # An inlet meter that has failed looks like customers who draw nothing.
     if not outlet_meters and nan_mean(outflow_lps[-25:], min_count=12) < usual_lps.mean() / 2:
@@ -98,17 +100,17 @@ def forecast_tank(
 
     excess_lps = week_lps - usual_lps
     daily_excess_share = LPS_TO_M3_PER_HOUR * 24 * nan_mean(excess_lps, axis=1, min_count=20) / tank.volume
-    for reason in _reasons_for_doubt(hourly_fill[-24 * 7 :], daily_excess_share, bool(outlet_meters)):
+    for reason in _reasons_to_doubt_tank_forecast(hourly_fill[-24 * 7 :], daily_excess_share, bool(outlet_meters)):
         findings.append(warning("advice-doubtful", name=tank.name, reason=Phrase(f"doubtful-advice.{reason}")))
     if level_age_s > _FRESH_LEVEL_AGE_S:
         findings.append(
             note("advice-from-old-level", name=tank.name, time=snapshot.zone.format_local_time(level_time_s))
         )
-    forecast_lps = _next_day_outflow_lps(usual_lps, excess_lps, snapshot)
+    forecast_lps = _next_day_tank_outflow_lps(usual_lps, excess_lps, snapshot)
     return TankForecast(tank.volume, float(np.clip(fill, 0, 1)), forecast_lps, tank.max_inflow)
 
 
-def _is_level_stuck(fill: float, last_day_fills: Floats) -> bool:
+def _is_tank_level_stuck(fill: float, last_day_fills: Floats) -> bool:
     """Tell whether the level has not moved for a day, although the tank is neither full nor empty."""
     if not _AT_LIMIT_FILL < fill < 1 - _AT_LIMIT_FILL:
         return False
@@ -116,7 +118,7 @@ def _is_level_stuck(fill: float, last_day_fills: Floats) -> bool:
     return bool(largest_change < 1e-9)
 
 
-def _next_day_outflow_lps(usual_lps: Floats, excess_lps: Floats, snapshot: HistorySnapshot) -> Floats:
+def _next_day_tank_outflow_lps(usual_lps: Floats, excess_lps: Floats, snapshot: ReadingHistorySnapshot) -> Floats:
     """Return the usual outflow for each hour from the present one, plus the median excess of the last 24 hours.
 
     A burst or a hot spell of the last day is likely to go on.
@@ -125,14 +127,16 @@ def _next_day_outflow_lps(usual_lps: Floats, excess_lps: Floats, snapshot: Histo
         usual_lps: The usual outflow in each hour from midnight.
         excess_lps: The outflow above that, by day and hour. Its last row is today.
     """
-    clock_s = snapshot.zone.to_clock_s(np.array([snapshot.now_s]))[0]
+    clock_s = snapshot.zone.utc_to_local_clock_s(np.array([snapshot.now_s]))[0]
     hour = int(clock_s // SECONDS_PER_HOUR % 24)
     excess_until_now = excess_lps.ravel()[: excess_lps.size - 24 + hour]
     recent_excess_lps = np.nan_to_num(nan_median(excess_until_now[-24:]))
     return np.asarray(np.maximum(np.roll(usual_lps, -hour) + recent_excess_lps, 0))
 
 
-def _reasons_for_doubt(hourly_fill: Floats, daily_excess_share: Floats, has_outlet_meter: bool) -> Iterator[str]:
+def _reasons_to_doubt_tank_forecast(
+    hourly_fill: Floats, daily_excess_share: Floats, has_outlet_meter: bool
+) -> Iterator[str]:
     """Yield the reasons why last week's outflow may be a poor guide to the demand.
 
     Args:

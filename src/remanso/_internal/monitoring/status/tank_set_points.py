@@ -10,9 +10,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.monitoring.history.snapshot import HistorySnapshot
+from remanso._internal.monitoring.history.snapshot import ReadingHistorySnapshot
 from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, finite_or_none, nan_mean
-from remanso._internal.monitoring.status.tank_forecast import TankForecast, forecast_tank, tank_inflow_lps
+from remanso._internal.monitoring.status.tank_forecast import (
+    TankForecast,
+    forecast_tank_outflow,
+    hourly_metered_tank_inflow_lps,
+)
 
 SET_POINTS_PER_DAY = 4
 """How many set-points each tank gets for the day."""
@@ -57,7 +61,7 @@ class SetPointAdvice:
 
 
 @dataclass(frozen=True, eq=False)
-class _TankVariables:
+class _TankLpVariables:
     """These are one tank's variables in the linear programme, and its terms of the objective."""
 
     inflows_lps: list[Any]
@@ -67,17 +71,17 @@ class _TankVariables:
     costs: list[Any]
 
 
-def advise_set_points(snapshot: HistorySnapshot, findings: list[Finding]) -> SetPointAdvice | None:
+def advise_tank_inflow_set_points(snapshot: ReadingHistorySnapshot, findings: list[Finding]) -> SetPointAdvice | None:
     """Return the tanks' set-points for the next day, or None if no tank can be forecast or the supply is not known.
 
     The tanks that are left out, and any reasons to doubt the advice for the others, are added to `findings`.
     """
     tanks = snapshot.keys.tanks
     given_supply_lps = snapshot.keys.supply
-    inflows_lps = {tank.name: tank_inflow_lps(tank, snapshot) for tank in tanks}
+    inflows_lps = {tank.name: hourly_metered_tank_inflow_lps(tank, snapshot) for tank in tanks}
     forecasts = {}
     for tank in tanks:
-        forecast = forecast_tank(tank, inflows_lps[tank.name], snapshot, findings)
+        forecast = forecast_tank_outflow(tank, inflows_lps[tank.name], snapshot, findings)
         if forecast:
             forecasts[tank.name] = forecast
 
@@ -128,7 +132,7 @@ def share_supply_between_tanks(tanks: list[TankForecast], supply_lps: float) -> 
     objective = _WORST_SHORTFALL_WEIGHT * worst_shortfall_share - _EMPTIEST_TANK_WEIGHT * lowest_final_fill
     tank_variables = []
     for tank in tanks:
-        variables = _add_tank(model, tank, supply_lps, worst_shortfall_share, lowest_final_fill)
+        variables = _add_tank_to_linear_programme(model, tank, supply_lps, worst_shortfall_share, lowest_final_fill)
         tank_variables.append(variables)
         for cost in variables.costs:
             objective += cost
@@ -137,8 +141,8 @@ def share_supply_between_tanks(tanks: list[TankForecast], supply_lps: float) -> 
         model.addConstr(total_inflow_lps <= supply_lps)
     model.minimize(objective)
 
-    set_points_lps = _solved_values(model, [variables.inflows_lps for variables in tank_variables])
-    shortfalls_lps = _solved_values(model, [variables.shortfalls_lps for variables in tank_variables])
+    set_points_lps = _solved_lp_values_by_tank(model, [variables.inflows_lps for variables in tank_variables])
+    shortfalls_lps = _solved_lp_values_by_tank(model, [variables.shortfalls_lps for variables in tank_variables])
     hourly_inflows_lps = np.repeat(set_points_lps, SET_POINT_HOURS, axis=1)
     outflows_lps = [tank.outflow_lps for tank in tanks]
     gains_m3 = LPS_TO_M3_PER_HOUR * (hourly_inflows_lps + shortfalls_lps - outflows_lps)
@@ -146,9 +150,9 @@ def share_supply_between_tanks(tanks: list[TankForecast], supply_lps: float) -> 
     return set_points_lps, np.array(fills), LPS_TO_M3_PER_HOUR * shortfalls_lps.sum(axis=1)
 
 
-def _add_tank(
+def _add_tank_to_linear_programme(
     model: Any, tank: TankForecast, supply_lps: float, worst_shortfall_share: Any, lowest_final_fill: Any
-) -> _TankVariables:
+) -> _TankLpVariables:
     """Add a tank's variables and hourly water balance, tied to the worst shortfall and lowest final fill."""
     max_inflow_lps = supply_lps if tank.max_inflow_lps is None else tank.max_inflow_lps
     inflows_lps = [model.addVariable(0, max_inflow_lps) for _ in range(SET_POINTS_PER_DAY)]
@@ -174,10 +178,10 @@ def _add_tank(
         model.addConstr(change_lps >= later_lps - earlier_lps)
         model.addConstr(change_lps >= earlier_lps - later_lps)
         costs.append(_SET_POINT_CHANGE_WEIGHT * fill_per_lps_hour * change_lps)
-    return _TankVariables(inflows_lps, shortfalls_lps, costs)
+    return _TankLpVariables(inflows_lps, shortfalls_lps, costs)
 
 
-def _solved_values(model: Any, variables_by_tank: list[list[Any]]) -> Floats:
+def _solved_lp_values_by_tank(model: Any, variables_by_tank: list[list[Any]]) -> Floats:
     rows = []
     for variables in variables_by_tank:
         rows.append([model.val(variable) for variable in variables])

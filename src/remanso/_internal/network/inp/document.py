@@ -52,7 +52,7 @@ class InpLine:
         return InpLine(text, number, tuple(tokens))
 
     @property
-    def before_comment(self) -> str:
+    def text_before_comment(self) -> str:
         """Return the text up to the first semicolon."""
         return self.text.partition(";")[0]
 
@@ -61,18 +61,18 @@ class InpLine:
         """Return whether any field opens with a double quote."""
         if '"' not in self.text:
             return False
-        return any(token[0] == '"' for token in _TOKEN.findall(self.before_comment))
+        return any(token[0] == '"' for token in _TOKEN.findall(self.text_before_comment))
 
     @property
     def heading(self) -> str | None:
         """Return the name, in upper case, of the section that this line opens, or None if it opens none."""
         if self.tokens and self.tokens[0].startswith("["):
-            after_bracket = self.before_comment.strip()[1:]
+            after_bracket = self.text_before_comment.strip()[1:]
             name, _, _ = after_bracket.partition("]")
             return name.strip().upper()
         return None
 
-    def starts_with(self, *prefixes: str) -> bool:
+    def starts_with_keywords(self, *prefixes: str) -> bool:
         """Return whether the first fields begin with these prefixes, which is how EPANET recognises a keyword.
 
         Prefixes are given in upper case, and match either case. An empty one matches any field that is present.
@@ -81,10 +81,10 @@ class InpLine:
             return False
         return all(token.upper().startswith(prefix) for token, prefix in zip(self.tokens, prefixes, strict=False))
 
-    def with_token(self, column: int, value: str | float) -> InpLine:
+    def with_field_replaced(self, column: int, value: str | float) -> InpLine:
         """Return the line with one field changed, or added at its end. Its spacing and its comment are kept."""
-        spans = [match.span() for match in _TOKEN.finditer(self.before_comment)]
-        field = _format_field(value)
+        spans = [match.span() for match in _TOKEN.finditer(self.text_before_comment)]
+        field = _format_inp_field(value)
         if column < len(spans):
             start, end = spans[column]
         else:
@@ -92,7 +92,7 @@ class InpLine:
             field = "  " + field
         return InpLine.from_text(self.text[:start] + field + self.text[end:], self.number)
 
-    def with_tokens(self, *fields: str | float) -> InpLine:
+    def with_all_fields_replaced(self, *fields: str | float) -> InpLine:
         """Return the line with these fields in place of all its own. Its comment is kept."""
         _, semicolon, comment = self.text.partition(";")
         text = make_inp_row(*fields).text
@@ -107,7 +107,7 @@ class InpLine:
 
 def make_inp_row(*fields: str | float, marked: bool = False) -> InpLine:
     """Make a new line from its fields. `marked` adds a comment, which EPANET shows as the element's description."""
-    text = " " + "  ".join(map(_format_field, fields))
+    text = " " + "  ".join(map(_format_inp_field, fields))
     if marked:
         text += f"  ;{_SIGNATURE}"
     return InpLine.from_text(text)
@@ -125,7 +125,7 @@ def format_inp_file(sections: Mapping[str, Sequence[InpLine]]) -> bytes:
     return "\n".join(texts).encode("ascii")
 
 
-def _format_field(value: str | float) -> str:
+def _format_inp_field(value: str | float) -> str:
     """Write a number to ten significant digits, and put quotes around text that has a space."""
     if isinstance(value, str):
         return f'"{value}"' if " " in value else value
@@ -211,7 +211,7 @@ class InpFile:
     def find_option_row(self, section: str, *keywords: str) -> InpLine | None:
         """Return the line that gives a keyword its value, or None if none does. If several do, the last one counts."""
         for line in reversed(self.rows(section)):
-            if line.starts_with(*keywords) and len(line.tokens) > len(keywords):
+            if line.starts_with_keywords(*keywords) and len(line.tokens) > len(keywords):
                 return line
         return None
 
@@ -238,7 +238,7 @@ class InpFile:
         for name, lines in self.blocks:
             if name not in INERT_SECTIONS:
                 kept += [line for line in lines if line.tokens]
-        file_options = filter(names_a_file, self.rows("OPTIONS"))
+        file_options = filter(is_file_name_option, self.rows("OPTIONS"))
         return replace(self, lines=tuple(kept), tail="").with_lines_commented_out(file_options)
 
     def with_rows_added(self, section: str, rows: Sequence[InpLine]) -> InpFile:
@@ -266,11 +266,11 @@ class InpFile:
         words = name.split()
         prefixes = [word[:4].upper() for word in words]
         if old := self.find_option_row(section, *prefixes):
-            return self.with_lines_replaced({old: old.with_tokens(*words, *values)})
+            return self.with_lines_replaced({old: old.with_all_fields_replaced(*words, *values)})
         return self.with_rows_added(section, [make_inp_row(*words, *values)])
 
 
-def names_a_file(option: InpLine) -> bool:
+def is_file_name_option(option: InpLine) -> bool:
     """Return whether a row of [OPTIONS] is one of those whose value is the name of a file."""
     return option.tokens[0].upper().startswith(("MAP", "VERI", "HYDR"))
 

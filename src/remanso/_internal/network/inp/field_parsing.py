@@ -19,22 +19,22 @@ _MAX_QUOTED_CHARACTERS = 120
 
 def fault(inp: InpFile, line: InpLine, code: str, /, **values: object) -> InputError:
     """Return the error, for the caller to raise, that quotes a bad line and gives its number."""
-    text = quote_text(inp, line.text)
+    text = inp_excerpt_for_message(inp, line.text)
     return InputError(error(code, file=inp.name, line=line.number, text=text, **values))
 
 
-def quote_text(inp: InpFile, raw: str) -> str:
+def inp_excerpt_for_message(inp: InpFile, raw: str) -> str:
     """Return a piece of the file's text as a message quotes it: decoded, with single spaces, and cut short."""
     words = inp.decode(raw).split()
     return " ".join(words)[:_MAX_QUOTED_CHARACTERS]
 
 
-def is_number(token: str) -> bool:
+def is_numeric_inp_field(token: str) -> bool:
     """Return whether a field is a decimal number of a usable size."""
     return bool(NUMBER.fullmatch(token)) and abs(float(token)) <= _MAX_MAGNITUDE
 
 
-def read_number_field(inp: InpFile, line: InpLine, column: int, default: float | None = None) -> float:
+def read_inp_number_field(inp: InpFile, line: InpLine, column: int, default: float | None = None) -> float:
     """Read the number in a column of a line. Raise `InputError` if it is bad, or is missing and has no default."""
     if column >= len(line.tokens):
         if default is None:
@@ -49,27 +49,27 @@ def read_number_field(inp: InpFile, line: InpLine, column: int, default: float |
     return value
 
 
-def read_numeric_option(inp: InpFile, default: float, *keywords: str) -> float:
+def read_numeric_inp_option(inp: InpFile, default: float, *keywords: str) -> float:
     """Read the number that follows these keywords in [OPTIONS], or return the default if no row has them."""
     line = inp.find_option_row("OPTIONS", *keywords)
-    return read_number_field(inp, line, len(keywords)) if line else default
+    return read_inp_number_field(inp, line, len(keywords)) if line else default
 
 
-def read_time_option_s(inp: InpFile, default_s: int, *keywords: str) -> int:
+def read_inp_time_option_s(inp: InpFile, default_s: int, *keywords: str) -> int:
     """Read the time that follows these keywords in [TIMES], or return the default if no row has them."""
     line = inp.find_option_row("TIMES", *keywords)
-    return read_time_row_s(inp, line) if line else default_s
+    return read_times_section_row_s(inp, line) if line else default_s
 
 
-def read_time_row_s(inp: InpFile, line: InpLine) -> int:
+def read_times_section_row_s(inp: InpFile, line: InpLine) -> int:
     """Read the value of a row of [TIMES], which follows a keyword of one or more words."""
     for column in range(1, len(line.tokens)):
         if _TIME.fullmatch(line.tokens[column]):
-            return read_time_s(inp, line, column)
-    return read_time_s(inp, line, len(line.tokens) - 1)
+            return read_inp_time_field_s(inp, line, column)
+    return read_inp_time_field_s(inp, line, len(line.tokens) - 1)
 
 
-def read_time_s(inp: InpFile, line: InpLine, column: int) -> int:
+def read_inp_time_field_s(inp: InpFile, line: InpLine, column: int) -> int:
     """Read the time that ends a line: hours, h:mm or h:mm:ss, which a unit or AM/PM may follow."""
     text, *following = line.tokens[column:]
     if not _TIME.fullmatch(text) or len(following) > 1:

@@ -6,8 +6,8 @@ import re
 
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, InpLine
-from remanso._internal.network.inp.field_parsing import is_number
-from remanso._internal.network.inp.repair_layout import RepairStep, named_elements, repaired
+from remanso._internal.network.inp.field_parsing import is_numeric_inp_field
+from remanso._internal.network.inp.repair_layout import RepairStep, element_ids_in_option_or_report_row, repaired
 
 MAX_TRIALS = 10_000
 _VALID_REPORT_ROW = re.compile(
@@ -18,9 +18,9 @@ _VALID_REPORT_ROW = re.compile(
 )
 
 
-def drop_saved_hydraulics(inp: InpFile, findings: list[Finding]) -> InpFile:
+def comment_out_hydraulics_file_option(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Comment out the HYDRAULICS option. With `HYDRAULICS USE`, EPANET would show an old run whatever the file says."""
-    lines = [line for line in inp.rows("OPTIONS") if line.starts_with("HYDR")]
+    lines = [line for line in inp.rows("OPTIONS") if line.starts_with_keywords("HYDR")]
     findings += repaired("saved-hydraulics", lines)
     return inp.with_lines_commented_out(lines)
 
@@ -34,12 +34,12 @@ def standardise_demand_multiplier(inp: InpFile, findings: list[Finding]) -> InpF
     multipliers: dict[InpLine, str] = {}
     unusual = []
     for line in inp.rows("OPTIONS"):
-        if line.starts_with("DEMAND", "", "") and not line.starts_with("", "MODEL"):
+        if line.starts_with_keywords("DEMAND", "", "") and not line.starts_with_keywords("", "MODEL"):
             multipliers[line] = line.tokens[2]
-            if not line.starts_with("", "MULT"):
+            if not line.starts_with_keywords("", "MULT"):
                 unusual.append(line)
     for line in inp.rows("DEMANDS"):
-        if line.starts_with("MULT", "") and line.tokens[0] not in node_ids:
+        if line.starts_with_keywords("MULT", "") and line.tokens[0] not in node_ids:
             multipliers[line] = line.tokens[1]
             unusual.append(line)
     if not unusual:
@@ -50,24 +50,24 @@ def standardise_demand_multiplier(inp: InpFile, findings: list[Finding]) -> InpF
     return inp.with_lines_commented_out(multipliers).with_rows_added("OPTIONS", [standard_row])
 
 
-def cap_trials(inp: InpFile, findings: list[Finding]) -> InpFile:
+def cap_epanet_trials_option(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Lower a huge number of trials, since a step that does not converge uses them all and cannot be interrupted."""
     changes = {}
     for line in inp.rows("OPTIONS"):
-        if line.starts_with("TRIAL", ""):
+        if line.starts_with_keywords("TRIAL", ""):
             column = 1
-        elif line.starts_with("UNBA", "CONT", ""):
+        elif line.starts_with_keywords("UNBA", "CONT", ""):
             column = 2
         else:
             continue
         trials = line.tokens[column]
-        if is_number(trials) and float(trials) > MAX_TRIALS:
-            changes[line] = line.with_token(column, MAX_TRIALS)
+        if is_numeric_inp_field(trials) and float(trials) > MAX_TRIALS:
+            changes[line] = line.with_field_replaced(column, MAX_TRIALS)
             findings.append(repair("trials-lowered", file=inp.name, line=line.number, most=MAX_TRIALS))
     return inp.with_lines_replaced(changes)
 
 
-def drop_bad_report_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+def comment_out_bad_inp_report_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Comment out the rows of [REPORT] that are malformed or name unknown elements.
 
     Our own runs skip that section, but a bad row there would keep the saved files from opening.
@@ -76,12 +76,17 @@ def drop_bad_report_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     link_ids = inp.ids(*LINK_SECTIONS)
     bad_rows = []
     for line in inp.rows("REPORT"):
-        known_ids = node_ids if line.starts_with("NODE") else link_ids
+        known_ids = node_ids if line.starts_with_keywords("NODE") else link_ids
         is_well_formed = _VALID_REPORT_ROW.fullmatch(" ".join(line.tokens))
-        if not is_well_formed or not known_ids.issuperset(named_elements(line)):
+        if not is_well_formed or not known_ids.issuperset(element_ids_in_option_or_report_row(line)):
             bad_rows.append(line)
     findings += repaired("report-rows", bad_rows)
     return inp.with_lines_commented_out(bad_rows)
 
 
-STEPS: tuple[RepairStep, ...] = (drop_saved_hydraulics, standardise_demand_multiplier, cap_trials, drop_bad_report_rows)
+STEPS: tuple[RepairStep, ...] = (
+    comment_out_hydraulics_file_option,
+    standardise_demand_multiplier,
+    cap_epanet_trials_option,
+    comment_out_bad_inp_report_rows,
+)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.common.units import may_be_thousands
+from remanso._internal.common.units import may_be_thousands_separator
 from remanso._internal.network.inp.document import (
     LINK_SECTIONS,
     NODE_SECTIONS,
@@ -17,7 +17,7 @@ from remanso._internal.network.inp.document import (
     make_inp_row,
     make_unused_id,
 )
-from remanso._internal.network.inp.field_parsing import NUMBER, fault, is_number, read_number_field
+from remanso._internal.network.inp.field_parsing import NUMBER, fault, is_numeric_inp_field, read_inp_number_field
 from remanso._internal.network.inp.repair_layout import RepairStep, repaired
 
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
@@ -39,21 +39,21 @@ _MAX_RANGE_COMPARISONS = 2_000_000
 _AM_PM_TIME = re.compile(r"(?<![^ \t])(\d{1,2})((?:[:.]\d+){0,2})[ \t]*([AP])\.? ?M\.?(?=[ \t]*$)", re.IGNORECASE)
 
 
-def replace_decimal_commas(inp: InpFile, findings: list[Finding]) -> InpFile:
+def replace_inp_decimal_commas(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Turn decimal commas into points. Refuse the file if every one of them could be a thousands mark."""
-    fields = _find_comma_numbers(inp)
-    if fields and all(may_be_thousands(line.tokens[column]) for line, column in fields):
+    fields = _find_inp_numbers_with_commas(inp)
+    if fields and all(may_be_thousands_separator(line.tokens[column]) for line, column in fields):
         line, column = fields[0]
         raise fault(inp, line, "ambiguous-number", value=line.tokens[column])
     changes: dict[InpLine, InpLine] = {}
     for line, column in fields:
         edited = changes.get(line, line)
-        changes[line] = edited.with_token(column, line.tokens[column].replace(",", "."))
+        changes[line] = edited.with_field_replaced(column, line.tokens[column].replace(",", "."))
     findings += repaired("decimal-commas", list(changes))
     return inp.with_lines_replaced(changes)
 
 
-def _find_comma_numbers(inp: InpFile) -> list[tuple[InpLine, int]]:
+def _find_inp_numbers_with_commas(inp: InpFile) -> list[tuple[InpLine, int]]:
     """Return the line and column of each number that has a comma in it and is not an ID."""
     ids = inp.ids(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
     fields = []
@@ -68,7 +68,7 @@ def _find_comma_numbers(inp: InpFile) -> list[tuple[InpLine, int]]:
     return fields
 
 
-def standardise_clock_times(inp: InpFile, findings: list[Finding]) -> InpFile:
+def standardise_inp_clock_times(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Rewrite times of day as EPANET reads them: `20 PM` becomes 8 PM, and `6:00 p. m.` or `6pm` becomes 6 PM."""
     changes = {}
     for line in inp.rows("TIMES", "CONTROLS", "RULES"):
@@ -90,7 +90,7 @@ def standardise_clock_times(inp: InpFile, findings: list[Finding]) -> InpFile:
     return inp.with_lines_replaced(changes)
 
 
-def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
+def convert_epanet1_pump_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Rewrite the pumps of EPANET 1 with a POWER keyword or a curve of their own.
 
     That version gave a pump's power, its design point, or its shut-off head and two points, in the pump's own row.
@@ -102,10 +102,10 @@ def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile
         if len(line.tokens) < 4 or not NUMBER.fullmatch(line.tokens[3]):
             continue
         id_and_nodes = line.tokens[:3]
-        values = [read_number_field(inp, line, column) for column in range(3, len(line.tokens))]
+        values = [read_inp_number_field(inp, line, column) for column in range(3, len(line.tokens))]
         match values:
             case [power]:
-                changes[line] = line.with_tokens(*id_and_nodes, "POWER", power)
+                changes[line] = line.with_all_fields_replaced(*id_and_nodes, "POWER", power)
                 continue
             case [head, flow]:
                 points = [(flow, head)]
@@ -116,14 +116,14 @@ def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile
         curve_id = make_unused_id(f"curve-{line.tokens[0][:20]}", curve_ids)
         curve_ids.append(curve_id)
         curve_rows += [make_inp_row(curve_id, *point) for point in points]
-        changes[line] = line.with_tokens(*id_and_nodes, "HEAD", curve_id)
+        changes[line] = line.with_all_fields_replaced(*id_and_nodes, "HEAD", curve_id)
     if changes:
         pump_ids = [inp.decode(line.tokens[0]) for line in changes]
         findings.append(repair("inline-pump-curves", pump_ids))
     return inp.with_lines_replaced(changes).with_rows_added("CURVES", curve_rows)
 
 
-def move_surplus_pipe_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
+def move_surplus_pipe_fields_to_comment(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Move whatever follows a pipe's status into its comment.
 
     With a ninth field, such as a material, EPANET 2.2 ignores the pipe's minor loss and status.
@@ -139,13 +139,13 @@ def move_surplus_pipe_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
     return inp.with_lines_replaced(changes)
 
 
-def standardise_status_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+def standardise_inp_status_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Give each link of a range in [STATUS] its own row, and comment out `ACTIVE`, which is a valve's state anyway."""
     link_rows = {line.tokens[0]: line for line in inp.rows(*LINK_SECTIONS)}
     changes: dict[InpLine, InpLine | list[InpLine]] = {}
     comparisons = 0
     for line in inp.rows("STATUS"):
-        if len(line.tokens) == 2 and line.starts_with("", "ACTIVE"):
+        if len(line.tokens) == 2 and line.starts_with_keywords("", "ACTIVE"):
             changes[line] = line.commented_out()
         elif len(line.tokens) > 2:
             last_id = line.tokens[1]
@@ -154,66 +154,66 @@ def standardise_status_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
             comparisons += len(link_rows)
             if is_status_word or len(line.tokens) > 3 or comparisons > _MAX_RANGE_COMPARISONS:
                 raise fault(inp, line, "bad-status-row")
-            changes[line] = [line.commented_out(), *_expand_status_range(line, link_rows)]
+            changes[line] = [line.commented_out(), *_expand_link_range_status_row(line, link_rows)]
     findings += repaired("status-rows", list(changes))
     return inp.with_lines_replaced(changes)
 
 
-def _expand_status_range(line: InpLine, link_rows: dict[str, InpLine]) -> list[InpLine]:
+def _expand_link_range_status_row(line: InpLine, link_rows: dict[str, InpLine]) -> list[InpLine]:
     """Return a row of [STATUS] for each link to which a range applies."""
     first_id, last_id, status = line.tokens
     rows = []
-    for link_id in _ids_in_range(link_rows, first_id, last_id):
-        if _takes_range_status(link_rows[link_id], status):
+    for link_id in _link_ids_between(link_rows, first_id, last_id):
+        if _status_range_applies_to_link(link_rows[link_id], status):
             rows.append(replace(make_inp_row(link_id, status), number=line.number))
     return rows
 
 
-def _ids_in_range(ids: Iterable[str], first_id: str, last_id: str) -> list[str]:
+def _link_ids_between(ids: Iterable[str], first_id: str, last_id: str) -> list[str]:
     """Return the IDs from the first to the last, as EPANET compares them.
 
     That is by the number that they begin with, if both ends begin with one above 0, and otherwise as text.
     """
-    low = _leading_number(first_id)
-    high = _leading_number(last_id)
+    low = _leading_number_of_id(first_id)
+    high = _leading_number_of_id(last_id)
     if low > 0 and high > 0:
-        return [link_id for link_id in ids if low <= _leading_number(link_id) <= high]
+        return [link_id for link_id in ids if low <= _leading_number_of_id(link_id) <= high]
     return [link_id for link_id in ids if first_id <= link_id <= last_id]
 
 
-def _leading_number(link_id: str) -> int:
+def _leading_number_of_id(link_id: str) -> int:
     """Return the whole number with which an ID begins, or 0 if it begins with none."""
     match = _WHOLE_NUMBER.match(link_id)
     return int(match[0]) if match else 0
 
 
-def _takes_range_status(link_row: InpLine, status: str) -> bool:
+def _status_range_applies_to_link(link_row: InpLine, status: str) -> bool:
     """Return whether a [STATUS] range applies to a link. Check valves never take it, nor GPVs a number."""
     if len(link_row.tokens) > 6 and link_row.tokens[-1].upper().startswith("CV"):
         return False
-    is_gpv = link_row.starts_with("", "", "", "", "GPV")
+    is_gpv = link_row.starts_with_keywords("", "", "", "", "GPV")
     return not (is_gpv and NUMBER.fullmatch(status))
 
 
-def drop_stale_map_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+def comment_out_stale_inp_map_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Comment out the coordinates, vertices and tags that are malformed or that deleted elements left behind."""
     node_ids = inp.ids(*NODE_SECTIONS)
     link_ids = inp.ids(*LINK_SECTIONS)
     stale = []
     for section, known_ids in (("COORDINATES", node_ids), ("VERTICES", link_ids)):
         for line in inp.rows(section):
-            has_position = len(line.tokens) >= 3 and all(map(is_number, line.tokens[1:3]))
+            has_position = len(line.tokens) >= 3 and all(map(is_numeric_inp_field, line.tokens[1:3]))
             if line.tokens[0] not in known_ids or not has_position:
                 stale.append(line)
     for line in inp.rows("TAGS"):
-        known_ids = node_ids if line.starts_with("NODE") else link_ids
+        known_ids = node_ids if line.starts_with_keywords("NODE") else link_ids
         if len(line.tokens) < 3 or line.tokens[1] not in known_ids:
             stale.append(line)
     findings += repaired("stale-rows", stale)
     return inp.with_lines_commented_out(stale)
 
 
-def drop_unused_broken_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
+def comment_out_unused_invalid_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Comment out each curve that nothing uses and whose x values do not rise, since EPANET 2.3 refuses it."""
     used_ids: set[str] = set()
     for line in inp.rows("TANKS", "PUMPS", "VALVES", "ENERGY"):
@@ -226,7 +226,8 @@ def drop_unused_broken_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
     broken_rows = []
     for curve_id, points in unused_curves.items():
         if any(
-            read_number_field(inp, before, 1) >= read_number_field(inp, after, 1) for before, after in pairwise(points)
+            read_inp_number_field(inp, before, 1) >= read_inp_number_field(inp, after, 1)
+            for before, after in pairwise(points)
         ):
             broken_ids.append(inp.decode(curve_id))
             broken_rows += points
@@ -236,11 +237,11 @@ def drop_unused_broken_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
 
 
 STEPS: tuple[RepairStep, ...] = (
-    replace_decimal_commas,
-    standardise_clock_times,
-    convert_inline_pump_curves,
-    move_surplus_pipe_fields,
-    standardise_status_rows,
-    drop_stale_map_rows,
-    drop_unused_broken_curves,
+    replace_inp_decimal_commas,
+    standardise_inp_clock_times,
+    convert_epanet1_pump_rows,
+    move_surplus_pipe_fields_to_comment,
+    standardise_inp_status_rows,
+    comment_out_stale_inp_map_rows,
+    comment_out_unused_invalid_curves,
 )

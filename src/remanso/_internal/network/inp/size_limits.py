@@ -7,7 +7,7 @@ from collections import Counter
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, InpLine
-from remanso._internal.network.inp.parser import read_times
+from remanso._internal.network.inp.parser import read_inp_times_section
 from remanso._internal.network.model import TimeOptions
 
 MAX_LINES = 2_000_000
@@ -27,7 +27,7 @@ MAX_REGULAR_VALUES = 100_000_000
 _MAX_TIME_ROWS = 1000
 
 
-def refuse_oversize(data: bytes, name: str) -> None:
+def refuse_oversized_inp_file(data: bytes, name: str) -> None:
     """Raise `InputError` if a file exceeds any limit on size. Its bytes must be in an ASCII-compatible encoding."""
 
     def check_limit(limit: int, phrase_key: str, count: int, line: int | None = None) -> None:
@@ -71,31 +71,33 @@ def refuse_oversize(data: bytes, name: str) -> None:
     check_limit(MAX_PUMPS, "excess.pumps", row_counts["PUMPS"])
     check_limit(MAX_PATTERNS, "excess.patterns", len(ids["PATTERNS"]))
     check_limit(MAX_CURVES, "excess.curves", len(ids["CURVES"]))
-    _refuse_too_many_values(InpFile(name, tuple(time_rows)), node_count + link_count)
+    _refuse_results_too_big_for_memory(InpFile(name, tuple(time_rows)), node_count + link_count)
 
 
-def refuse_too_many_steps(inp: InpFile, times: TimeOptions, element_count: int) -> None:
+def refuse_too_many_time_steps(inp: InpFile, times: TimeOptions, element_count: int) -> None:
     """Raise `InputError` if the period has too many time steps for a network with this many nodes and links."""
     max_steps = min(MAX_REGULAR_STEPS, MAX_REGULAR_VALUES // element_count)
-    if times.steps > max_steps:
-        line = duration_line_number(inp)
-        raise InputError(error("period-too-long", file=inp.name, line=line, steps=times.steps, most=max_steps))
+    if times.time_step_count > max_steps:
+        line = inp_duration_line_number(inp)
+        raise InputError(
+            error("period-too-long", file=inp.name, line=line, steps=times.time_step_count, most=max_steps)
+        )
 
 
-def duration_line_number(inp: InpFile) -> int | None:
+def inp_duration_line_number(inp: InpFile) -> int | None:
     """Return the number of the line that sets the duration, or None if no line does."""
     line = inp.find_option_row("TIMES", "DURA")
     return line.number if line else None
 
 
-def _refuse_too_many_values(times_only: InpFile, element_count: int) -> None:
+def _refuse_results_too_big_for_memory(times_only: InpFile, element_count: int) -> None:
     """Refuse a model whose results would not fit in memory, judging from its [TIMES] section alone.
 
     Every run is checked too, but a large model would take long to get that far.
     """
     try:
-        times = read_times(times_only)
+        times = read_inp_times_section(times_only)
     except InputError:
         return  # The rows may yet be repaired.
-    if times.steps * element_count > MAX_REGULAR_VALUES:
-        refuse_too_many_steps(times_only, times, element_count)
+    if times.time_step_count * element_count > MAX_REGULAR_VALUES:
+        refuse_too_many_time_steps(times_only, times, element_count)

@@ -34,9 +34,9 @@ class UnitScales:
     pressure_m: float
 
 
-def read_scales(inp: InpFile) -> UnitScales:
+def read_inp_to_si_unit_scales(inp: InpFile) -> UnitScales:
     """Return the scales that the file's flow unit implies, with pressures in metres if it is metric and psi if not."""
-    unit = _read_flow_unit(inp)
+    unit = _read_inp_flow_unit(inp)
     if unit in _SI_PER_CFS:
         flow_m3s = _M3S_PER_CFS / _SI_PER_CFS[unit]
         return UnitScales(unit, is_metric=True, flow_m3s=flow_m3s, length_m=1.0, diameter_m=1e-3, pressure_m=1.0)
@@ -50,33 +50,33 @@ def read_scales(inp: InpFile) -> UnitScales:
     )
 
 
-def _read_flow_unit(inp: InpFile) -> str:
+def _read_inp_flow_unit(inp: InpFile) -> str:
     """Return the flow unit in [OPTIONS], or GPM if there is none. Refuse an unknown unit."""
     line = inp.find_option_row("OPTIONS", "UNIT")
     if line is None:
         return "GPM"
     for unit in (*_US_PER_CFS, *_SI_PER_CFS):
-        if line.starts_with("UNIT", unit):
+        if line.starts_with_keywords("UNIT", unit):
             return unit
     raise field_parsing.fault(inp, line, "unknown-units")
 
 
 def read_specific_gravity(inp: InpFile) -> float:
     """Read the fluid's specific gravity, which is 1 unless the file gives another."""
-    return _read_bounded_option(inp, 1.0, "SPEC", "")
+    return _read_bounded_inp_option(inp, 1.0, "SPEC", "")
 
 
 def read_emitter_exponent(inp: InpFile) -> float:
     """Read the exponent N of the emitters' q = C p^N, which is 0.5 unless the file gives another."""
-    return _read_bounded_option(inp, 0.5, "EMIT", "")
+    return _read_bounded_inp_option(inp, 0.5, "EMIT", "")
 
 
-def _read_bounded_option(inp: InpFile, default: float, *keywords: str) -> float:
+def _read_bounded_inp_option(inp: InpFile, default: float, *keywords: str) -> float:
     """Read a number from [OPTIONS], or return the default. Refuse one outside the plausible range."""
     line = inp.find_option_row("OPTIONS", *keywords)
     if line is None:
         return default
-    value = field_parsing.read_number_field(inp, line, len(keywords))
+    value = field_parsing.read_inp_number_field(inp, line, len(keywords))
     if not _MIN_OPTION_VALUE <= value <= _MAX_OPTION_VALUE:
         raise field_parsing.fault(inp, line, "bad-option")
     return value

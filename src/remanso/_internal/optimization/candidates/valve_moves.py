@@ -7,7 +7,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.plan_types import Candidate
-from remanso._internal.optimization.stable_sorting import largest_indices
+from remanso._internal.optimization.stable_sorting import indices_of_largest_positive_values
 
 _SAME_EFFECT = 0.9995
 """Two valves whose effects on the heads have this cosine are taken for the same one."""
@@ -17,7 +17,7 @@ _THROTTLED_TIMES = 2.5
 """A valve on a loop sends water the other way, so its main may now carry this many times what it can pass."""
 
 
-def propose_lone_valves(point: OperatingPoint, examined: int) -> list[Candidate]:
+def propose_prvs_without_closures(point: OperatingPoint, examined: int) -> list[Candidate]:
     """Return plans with one more PRV: on a branch, or where throttling a loop or a source lowers pressure.
 
     The first `examined` links of each of three rankings are looked at closely.
@@ -25,42 +25,42 @@ def propose_lone_valves(point: OperatingPoint, examined: int) -> list[Candidate]
     sensitivity = point.model.sensitivity
     link_count = len(point.network.links)
     usable = point.can_hold_valve & point.is_open & (np.abs(point.mean_flow_m3s) > _FLOWING_M3S)
-    usable &= np.abs(point.flow_m3s).max(axis=0) < _THROTTLED_TIMES * point.problem.station_capacity_m3s
+    usable &= np.abs(point.flow_m3s).max(axis=0) < _THROTTLED_TIMES * point.problem.largest_valve_capacity_m3s
     direction = np.sign(point.mean_flow_m3s) * usable
 
     # These are the savings per metre of head loss, with the other valves' settings held and then adjusted.
     conductance = sensitivity.conductance[:, :link_count]
     leak_per_head = point.model.constraints.weight[:, None] * sensitivity.leak_slope
     held_rate = (sensitivity.gradient_by_link_flow(leak_per_head)[:, :link_count] * conductance).sum(axis=0) * direction
-    adjusted_rate = (point.leak_per_flow * conductance).sum(axis=0) * direction
-    rankings = (held_rate * point.spare_downstream_m[point.downstream], held_rate, adjusted_rate)
-    links = np.unique(np.concatenate([largest_indices(ranking, examined) for ranking in rankings]))
+    adjusted_rate = (point.leak_sensitivity_to_link_flow * conductance).sum(axis=0) * direction
+    rankings = (held_rate * point.spare_pressure_downstream_m[point.downstream], held_rate, adjusted_rate)
+    links = np.unique(np.concatenate([indices_of_largest_positive_values(ranking, examined) for ranking in rankings]))
     if not len(links):
         return []
 
     response = sensitivity.response_to_link_loss(links)[:, : len(point.network.nodes)] * direction[links]
-    saving_m3s, loss_m = _estimate_savings(point, links, response, held_rate[links], adjusted_rate[links])
+    saving_m3s, loss_m = _estimate_prv_savings_by_link(point, links, response, held_rate[links], adjusted_rate[links])
     unit_response = response[0] / np.maximum(np.linalg.norm(response[0], axis=0), 1e-30)
     likeness = unit_response.T @ unit_response
     chosen: list[int] = []
     candidates = []
-    for column in largest_indices(saving_m3s, len(links)):
+    for column in indices_of_largest_positive_values(saving_m3s, len(links)):
         link = links[column]
         outlet = point.downstream[link]
         head_m = float((point.head_m[:, outlet] + loss_m[column] * response[:, outlet, column]).min())
-        plan = point.add_prv(point.plan, link, point.upstream[link], head_m)
+        plan = point.plan_with_prv(point.plan, link, point.upstream[link], head_m)
         if plan:
             repeats = int((likeness[column, chosen] > _SAME_EFFECT).sum())
-            candidates.append(point.propose_candidate(plan, saving_m3s[column] / 3**repeats))
+            candidates.append(point.candidate_from_expected_saving(plan, saving_m3s[column] / 3**repeats))
             chosen.append(column)
     return candidates
 
 
-def _estimate_savings(
+def _estimate_prv_savings_by_link(
     point: OperatingPoint, links: Ints, response: Floats, held_rate: Floats, adjusted_rate: Floats
 ) -> tuple[Floats, Floats]:
     """Return what a PRV in each of these links might save, and the head loss to start it with."""
-    least_drop_m = point.problem.least_drop_m
+    least_drop_m = point.problem.min_prv_drop_m
     inlets, outlets = point.upstream[links], point.downstream[links]
     columns = np.arange(len(links))
     across = response[:, inlets, columns] - response[:, outlets, columns]
@@ -71,7 +71,7 @@ def _estimate_savings(
     safe_loss_m = np.minimum(until_shut_m, until_too_low_m)
 
     # Where other valves can make up for it, the loss may go beyond what the present settings allow.
-    possible_loss_m = np.minimum(until_shut_m, np.maximum(point.spare_m[outlets], until_too_low_m)) / 2
+    possible_loss_m = np.minimum(until_shut_m, np.maximum(point.spare_pressure_m[outlets], until_too_low_m)) / 2
     saving_m3s = np.maximum(held_rate * safe_loss_m, adjusted_rate * np.minimum(possible_loss_m, safe_loss_m + 3))
     # A fixed outlet that does nothing at peak hour still takes off the night's excess.
     swing_m = np.ptp(point.head_m[:, outlets], axis=0)
@@ -80,21 +80,23 @@ def _estimate_savings(
     return saving_m3s, np.maximum(safe_loss_m, max(least_drop_m, 0.3))
 
 
-def propose_second_inlets(point: OperatingPoint) -> list[Candidate]:
+def propose_second_zone_inlets(point: OperatingPoint) -> list[Candidate]:
     """Return plans with a PRV in place of a closure, where more water at peak hour would let other inlets be lower."""
     links, closed = point.network.links, point.movable_closures
     fall_m = point.head_m[0, links.start[closed]] - point.head_m[0, links.end[closed]]
-    saving_per_flow = -point.leak_per_flow[:, closed].sum(axis=0) * np.sign(fall_m)
+    saving_per_flow = -point.leak_sensitivity_to_link_flow[:, closed].sum(axis=0) * np.sign(fall_m)
     saving_at_1_ms = saving_per_flow * np.pi / 4 * links.diameter_m[closed] ** 2
-    has_drop = np.abs(fall_m) > point.problem.least_drop_m
+    has_drop = np.abs(fall_m) > point.problem.min_prv_drop_m
     candidates = []
-    for index in largest_indices(saving_at_1_ms * has_drop, _SECOND_INLETS):
+    for index in indices_of_largest_positive_values(saving_at_1_ms * has_drop, _SECOND_INLETS):
         link = int(closed[index])
         high_end, low_end = links.start[link], links.end[link]
         if not fall_m[index] > 0:
             high_end, low_end = low_end, high_end
-        plan = point.add_prv(point.plan.with_changes(reopen=[link]), link, high_end, point.head_m[0, low_end] + 0.5)
+        plan = point.plan_with_prv(
+            point.plan.with_prvs_and_closures_changed(reopen=[link]), link, high_end, point.head_m[0, low_end] + 0.5
+        )
         if plan:
             saving_m3s = min(float(saving_at_1_ms[index]) / 4, 2 * float(point.saving_per_metre.sum()))
-            candidates.append(point.propose_candidate(plan, saving_m3s))
+            candidates.append(point.candidate_from_expected_saving(plan, saving_m3s))
     return candidates

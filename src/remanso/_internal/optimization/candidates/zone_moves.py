@@ -14,7 +14,7 @@ from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.network.sparse_graph import find_reachable_nodes
 from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.plan_types import Candidate
-from remanso._internal.optimization.stable_sorting import largest_indices
+from remanso._internal.optimization.stable_sorting import indices_of_largest_positive_values
 
 _TOTAL_GAIN = 1_000_000
 """What the gains of all the nodes that could be in a zone add up to. SciPy's maximum flow needs whole numbers."""
@@ -33,30 +33,34 @@ _STRAINING_MS = 2.2
 _PASSING_SHARE = 0.08
 
 
-def propose_zones(point: OperatingPoint, head_levels: int, behind: PrvSite | None = None) -> list[Candidate]:
+def propose_new_pressure_zones(
+    point: OperatingPoint, head_levels: int, behind: PrvSite | None = None
+) -> list[Candidate]:
     """Return plans that each add one pressure zone, found at `head_levels` levels of spare pressure.
 
     With `behind`, the zones are for that PRV, which the plan already has.
     """
-    distinct = {zone.tobytes(): zone for zone in _find_zones(point, head_levels, behind)}
+    distinct = {zone.tobytes(): zone for zone in _find_zones_with_spare_pressure(point, head_levels, behind)}
     zones = list(distinct.values())
-    gain = np.array([float(point.spare_m[zone].min()) * float(point.saving_per_metre @ zone) for zone in zones])
+    gain = np.array(
+        [float(point.spare_pressure_m[zone].min()) * float(point.saving_per_metre @ zone) for zone in zones]
+    )
     candidates: list[Candidate] = []
-    for index in largest_indices(gain, _ZONES_PER_LEVEL * head_levels):
-        candidates += _seal_zone(point, zones[index])
+    for index in indices_of_largest_positive_values(gain, _ZONES_PER_LEVEL * head_levels):
+        candidates += _plans_enclosing_new_zone(point, zones[index])
     return candidates
 
 
-def _find_zones(point: OperatingPoint, head_levels: int, behind: PrvSite | None) -> Iterator[Mask]:
+def _find_zones_with_spare_pressure(point: OperatingPoint, head_levels: int, behind: PrvSite | None) -> Iterator[Mask]:
     """Yield a node mask for each possible new pressure zone, at each level of spare pressure."""
-    least_m = max(point.problem.least_drop_m, _LEAST_SPARE_M)
+    least_m = max(point.problem.min_prv_drop_m, _LEAST_SPARE_M)
     # With `spare_downstream_m` the mains to high ground stay outside; with `spare_m` loops may take their place.
-    for spare_m in (point.spare_downstream_m, point.spare_m):
+    for spare_m in (point.spare_pressure_downstream_m, point.spare_pressure_m):
         for level_m in _spare_pressure_levels(spare_m, point.saving_per_metre, least_m, head_levels):
-            yield from _zones_within(point, spare_m >= level_m, behind)
+            yield from _best_zones_among_allowed_nodes(point, spare_m >= level_m, behind)
 
 
-def _zones_within(point: OperatingPoint, allowed: Mask, behind: PrvSite | None) -> Iterator[Mask]:
+def _best_zones_among_allowed_nodes(point: OperatingPoint, allowed: Mask, behind: PrvSite | None) -> Iterator[Mask]:
     """Yield the best zones among the allowed nodes, at each price of a boundary link."""
     if behind:
         allowed[behind.upstream] = False
@@ -66,15 +70,15 @@ def _zones_within(point: OperatingPoint, allowed: Mask, behind: PrvSite | None) 
         gain[behind.downstream] = _UNCUTTABLE
     # A dearer boundary can only shrink the region, so each cut is made within the last.
     for price in _CUT_PRICES:
-        inside = _best_region(point, allowed, gain, price)
+        inside = _select_zone_nodes_by_min_cut(point, allowed, gain, price)
         if not inside.any():
             return
         if price == _CUT_PRICES[0] or (inside != allowed).any():
-            yield from _best_components(point, inside, behind)
+            yield from _connected_zones_saving_most(point, inside, behind)
         allowed = inside
 
 
-def _best_components(point: OperatingPoint, inside: Mask, behind: PrvSite | None) -> Iterator[Mask]:
+def _connected_zones_saving_most(point: OperatingPoint, inside: Mask, behind: PrvSite | None) -> Iterator[Mask]:
     """Yield the connected parts of a region that would save most, or the one that the PRV `behind` feeds."""
     is_inner_link = point.is_within_zone & inside[point.upstream] & inside[point.downstream]
     labels = connectivity.label_connected_nodes(point.network, is_inner_link)
@@ -96,7 +100,7 @@ def _spare_pressure_levels(spare_m: Floats, saving_per_metre: Floats, least_m: f
     return sorted(set(np.maximum(rounded_down_m, least_m).tolist()))
 
 
-def _best_region(point: OperatingPoint, allowed: Mask, gain: Floats, price: float) -> Mask:
+def _select_zone_nodes_by_min_cut(point: OperatingPoint, allowed: Mask, gain: Floats, price: float) -> Mask:
     """Return the allowed nodes whose gain most exceeds the price of the links around them.
 
     They are the source's side of a minimum cut, in which the source offers each node its gain and every node that is
@@ -109,7 +113,7 @@ def _best_region(point: OperatingPoint, allowed: Mask, gain: Floats, price: floa
 
     links = np.flatnonzero(point.is_within_zone & (allowed[point.upstream] | allowed[point.downstream]))
     tail, head = vertex_of[point.upstream[links]], vertex_of[point.downstream[links]]
-    is_cheap = point.problem.sites.has_gate[links] & point.problem.must_be_buildable
+    is_cheap = point.problem.sites.has_gate[links] & point.problem.weighs_cost
     cost = price * _TOTAL_GAIN * np.where(is_cheap, _GATE_DISCOUNT, 1)
     cost = np.where(point.can_hold_valve[links] | point.can_close[links], cost, _UNCUTTABLE)
 
@@ -138,13 +142,13 @@ def _source_side_of_minimum_cut(tails: Ints, heads: Ints, capacities: Floats, so
     return find_reachable_nodes(source, first_arc, np.where(carried < capacity, arc_heads, source))
 
 
-def _seal_zone(point: OperatingPoint, zone: Mask) -> Iterator[Candidate]:
+def _plans_enclosing_new_zone(point: OperatingPoint, zone: Mask) -> Iterator[Candidate]:
     """Yield plans that feed the zone through a few of its boundary links, and close the others."""
     problem, links = point.problem, point.network.links
-    zone = _with_stranded_nodes(point, zone)
-    boundary = np.flatnonzero(point.is_within_zone & connectivity.find_boundary_links(point.network, zone))
-    lowering_m = float(point.spare_m[zone].min())
-    if not len(boundary) or lowering_m < max(problem.least_drop_m, 0.1):
+    zone = _extend_zone_to_dependent_nodes(point, zone)
+    boundary = np.flatnonzero(point.is_within_zone & connectivity.find_boundary_links_of_node_set(point.network, zone))
+    lowering_m = float(point.spare_pressure_m[zone].min())
+    if not len(boundary) or lowering_m < max(problem.min_prv_drop_m, 0.1):
         return
     outer = np.where(zone[links.start[boundary]], links.end[boundary], links.start[boundary])
     inner = links.start[boundary] + links.end[boundary] - outer
@@ -152,35 +156,37 @@ def _seal_zone(point: OperatingPoint, zone: Mask) -> Iterator[Candidate]:
     demand_m3s = float(inflow_m3s.sum(axis=1).max())
     has_prv = bool((point.has_prv & zone[point.downstream] & ~zone[point.upstream]).any())
 
-    for inlets in _inlet_choices(point, boundary, inflow_m3s.max(axis=0), has_prv):
+    for inlets in _zone_inlet_combinations(point, boundary, inflow_m3s.max(axis=0), has_prv):
         closing = np.delete(boundary, inlets)
         extra_m3s = max(demand_m3s - float(inflow_m3s[:, inlets].sum(axis=1).max()), 0)
         velocity_ms = 0.0
         if extra_m3s and len(inlets) and not has_prv:
             velocity_ms = demand_m3s / (np.pi / 4 * float((links.diameter_m[boundary[inlets]] ** 2).sum()))
-        capacity_m3s = max(len(inlets), 1) * problem.station_capacity_m3s
+        capacity_m3s = max(len(inlets), 1) * problem.largest_valve_capacity_m3s
         exceeds_catalogue = _LEFT_OF_PEAK * demand_m3s > capacity_m3s and not has_prv
         if velocity_ms > 2 * _STRAINING_MS or exceeds_catalogue or not point.can_close[closing].all():
             continue
 
-        plan: Plan | None = point.plan.with_changes(close=closing.tolist())
+        plan: Plan | None = point.plan.with_prvs_and_closures_changed(close=closing.tolist())
         for inlet in inlets:
             if plan is not None:
                 head_m = float(point.head_m[:, inner[inlet]].min()) - lowering_m
-                plan = point.add_prv(plan, boundary[inlet], outer[inlet], head_m)
+                plan = point.plan_with_prv(plan, boundary[inlet], outer[inlet], head_m)
         if plan is None:
             continue
         # Zones disappoint where the inlets must carry much more than now, or others drew water through them.
         strain = (velocity_ms / _STRAINING_MS) ** 2 * extra_m3s / max(demand_m3s, 1e-9)
         passing_m3s = float(np.maximum(-np.delete(inflow_m3s, inlets, axis=1), 0).sum(axis=1).max())
         strain += passing_m3s / (_PASSING_SHARE * point.peak_supply_m3s)
-        yield point.propose_candidate(plan, lowering_m * float(point.saving_per_metre @ zone) / (1 + strain))
+        yield point.candidate_from_expected_saving(
+            plan, lowering_m * float(point.saving_per_metre @ zone) / (1 + strain)
+        )
 
 
-def _with_stranded_nodes(point: OperatingPoint, zone: Mask) -> Mask:
+def _extend_zone_to_dependent_nodes(point: OperatingPoint, zone: Mask) -> Mask:
     """Return the zone with the nodes that water reaches only through it, since they are part of it in any case."""
     network, links = point.network, point.network.links
-    boundary = np.flatnonzero(point.is_within_zone & connectivity.find_boundary_links(network, zone))
+    boundary = np.flatnonzero(point.is_within_zone & connectivity.find_boundary_links_of_node_set(network, zone))
     stranded = ~point.problem.sites.supplied_nodes(point.plan, also_closed=boundary.tolist())
     if not (stranded & ~zone).any():
         return zone
@@ -189,7 +195,9 @@ def _with_stranded_nodes(point: OperatingPoint, zone: Mask) -> Mask:
     return np.asarray(labels == labels[zone.argmax()])
 
 
-def _inlet_choices(point: OperatingPoint, boundary: Ints, inflow_m3s: Floats, has_prv: bool) -> list[list[int]]:
+def _zone_inlet_combinations(
+    point: OperatingPoint, boundary: Ints, inflow_m3s: Floats, has_prv: bool
+) -> list[list[int]]:
     """Return sets of inlets to try, as indices into `boundary`. Links that may not be closed are in every set."""
     required = np.flatnonzero(~point.can_close[boundary]).tolist()
     can_hold_valve = point.can_hold_valve[boundary]

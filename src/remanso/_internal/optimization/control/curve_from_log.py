@@ -13,9 +13,9 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.units import LPS, METRES_PER_BAR
-from remanso._internal.io.logs.channel import average_by_hour
+from remanso._internal.io.logs.channel import average_readings_by_hour
 from remanso._internal.io.logs.prv_log import PrvLog
-from remanso._internal.optimization.evaluation.linear_step import empty_programme
+from remanso._internal.optimization.evaluation.linear_step import cleared_highs_solver
 
 _MIN_READINGS = 24
 _MAX_FITTED_READINGS = 5000
@@ -70,7 +70,7 @@ class ModulationCurve:
     findings: tuple[Finding, ...]
 
 
-def fit_modulation_curve(log: PrvLog, min_pressure_m: float, reliability: float) -> ModulationCurve:
+def fit_flow_modulation_curve_to_log(log: PrvLog, min_pressure_m: float, reliability: float) -> ModulationCurve:
     """Fit the lowest curve of outlet pressure against flow that keeps the critical point at its minimum pressure.
 
     Args:
@@ -89,14 +89,14 @@ def fit_modulation_curve(log: PrvLog, min_pressure_m: float, reliability: float)
 
     # The columns of the design matrix are 1, Q and Q².
     design = np.maximum(flow_lps, 0)[:, None] ** np.arange(3)
-    coefficients = _fit_quantile_curve(design, needed_m, reliability)
+    coefficients = _fit_quadratic_quantile_regression(design, needed_m, reliability)
     outlet_m = design @ coefficients
 
     is_training = np.arange(count) < _TRAINING_SHARE * count
-    training_coefficients = _fit_quantile_curve(design[is_training], needed_m[is_training], reliability)
+    training_coefficients = _fit_quadratic_quantile_regression(design[is_training], needed_m[is_training], reliability)
     held_back_outlet_m = design[~is_training] @ training_coefficients
 
-    findings = [*log.log, *_curve_warnings(log, outlet_m, needed_m, min_pressure_m, reliability)]
+    findings = [*log.log, *_modulation_curve_warnings(log, outlet_m, needed_m, min_pressure_m, reliability)]
     a, b, c = coefficients
     point_flows_lps = np.linspace(max(flow_lps.min(), 0), flow_lps.max(), _POINT_COUNT)
     points = tuple(ModulationPoint(float(flow), float(a + b * flow + c * flow**2)) for flow in point_flows_lps)
@@ -107,8 +107,8 @@ def fit_modulation_curve(log: PrvLog, min_pressure_m: float, reliability: float)
         b_m_per_lps=float(b),
         c_m_per_lps2=float(c),
         points=points,
-        held_percent=_percent_sufficient(outlet_m, needed_m),
-        held_back_percent=_percent_sufficient(held_back_outlet_m, needed_m[~is_training]),
+        held_percent=_percent_with_enough_outlet_pressure(outlet_m, needed_m),
+        held_back_percent=_percent_with_enough_outlet_pressure(held_back_outlet_m, needed_m[~is_training]),
         lowest_critical_m=min_pressure_m + float((outlet_m - needed_m).min()),
         logged_held_percent=100 * float((log.critical_m >= min_pressure_m).mean()),
         logged_lowest_critical_m=float(log.critical_m.min()),
@@ -119,12 +119,12 @@ def fit_modulation_curve(log: PrvLog, min_pressure_m: float, reliability: float)
     )
 
 
-def _percent_sufficient(outlet_m: Floats, needed_m: Floats) -> float:
+def _percent_with_enough_outlet_pressure(outlet_m: Floats, needed_m: Floats) -> float:
     """Return the percentage of the readings in which the outlet pressure is at least what was needed."""
     return 100 * float((outlet_m >= needed_m - _TOLERANCE_M).mean())
 
 
-def _curve_warnings(
+def _modulation_curve_warnings(
     log: PrvLog, outlet_m: Floats, needed_m: Floats, min_pressure_m: float, reliability: float
 ) -> list[Finding]:
     """Warn of wide scatter, an inlet too low for the curve, an outlet below the minimum, and clocks that differ."""
@@ -138,19 +138,19 @@ def _curve_warnings(
             findings.append(warning("inlet-too-low", share=100 * low_inlet_share, drop=_MIN_DROP_M))
     if outlet_m.min() < min_pressure_m:
         findings.append(warning("outlet-below-minimum", outlet=outlet_m.min(), minimum=min_pressure_m))
-    lag_hours = _clock_lag_hours(log.time_s, log.flow_m3s / LPS, needed_m)
+    lag_hours = _flow_pressure_clock_lag_hours(log.time_s, log.flow_m3s / LPS, needed_m)
     if lag_hours:
         findings.append(warning("clocks-differ", hours=lag_hours))
     return findings
 
 
-def _clock_lag_hours(time_s: Floats, flow_lps: Floats, needed_m: Floats) -> int:
+def _flow_pressure_clock_lag_hours(time_s: Floats, flow_lps: Floats, needed_m: Floats) -> int:
     """Return by how many hours the clocks of the flow and the pressures seem to differ, or 0 if they do not.
 
     Head loss follows the flow at once, so a loss that peaks at another hour was logged by another clock.
     """
-    hourly_flow_lps = average_by_hour(time_s, flow_lps)
-    hourly_needed_m = average_by_hour(time_s, needed_m)
+    hourly_flow_lps = average_readings_by_hour(time_s, flow_lps)
+    hourly_needed_m = average_readings_by_hour(time_s, needed_m)
     has_every_hour = np.isfinite([hourly_flow_lps, hourly_needed_m]).all()
     if not has_every_hour or np.ptp(hourly_needed_m) < 1 or np.ptp(hourly_flow_lps) == 0:
         return 0
@@ -161,7 +161,7 @@ def _clock_lag_hours(time_s: Floats, flow_lps: Floats, needed_m: Floats) -> int:
     return 0
 
 
-def _fit_quantile_curve(design: Floats, needed_m: Floats, quantile: float) -> Floats:
+def _fit_quadratic_quantile_regression(design: Floats, needed_m: Floats, quantile: float) -> Floats:
     """Return a, b and c by quantile regression, with b and c at least 0 so that the curve never falls as flow rises.
 
     A long log is thinned to fit the shape. The intercept is then raised until the quantile holds for all of it.
@@ -175,7 +175,7 @@ def _fit_quantile_curve(design: Floats, needed_m: Floats, quantile: float) -> Fl
     # Its dual has only three rows, whose multipliers are the coefficients, so that is solved instead.
     shortfall_price = 1 / max(1 - quantile, 1e-6)
     columns = np.arange(count, dtype=np.int32)
-    dual = empty_programme()
+    dual = cleared_highs_solver()
     dual.addVars(count, np.zeros(count), np.full(count, shortfall_price))
     dual.changeColsCost(count, columns, -sample_needed_m)
     upper_bounds = sample_design.sum(axis=0)

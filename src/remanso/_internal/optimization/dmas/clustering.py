@@ -48,14 +48,16 @@ def cluster_into_dmas(network: Network, affinity: Floats, node_size: Floats, cou
         size_limit = 1.0
     # Sizes are rounded, so that the file's units cannot break a tie another way.
     relative_size = (node_size / size_unit).round(7) + 1e-9
-    labels = _merge_clusters(network, affinity, relative_size, count, size_limit)
-    return _refine_boundaries(network, labels, affinity, relative_size, size_limit)
+    labels = _agglomerate_nodes_into_dmas(network, affinity, relative_size, count, size_limit)
+    return _refine_dma_boundaries(network, labels, affinity, relative_size, size_limit)
 
 
-def _merge_clusters(network: Network, affinity: Floats, size: Floats, count: int, size_limit: float) -> Ints:
+def _agglomerate_nodes_into_dmas(
+    network: Network, affinity: Floats, size: Floats, count: int, size_limit: float
+) -> Ints:
     """Merge clusters, smallest first, from one for each node. Return each node's label, which is one of the nodes."""
-    affinity_between = _affinity_between_nodes(network, affinity)
-    moments = _node_moments(network, size)
+    affinity_between = _sum_link_affinity_by_node_pair(network, affinity)
+    moments = _node_size_and_elevation_moments(network, size)
     parent = np.arange(len(size))
     queue = [(float(size[node]), node) for node in affinity_between]
     heapq.heapify(queue)
@@ -72,7 +74,7 @@ def _merge_clusters(network: Network, affinity: Floats, size: Floats, count: int
         if not neighbours:
             continue
         shared_affinity = np.array([affinity_between[smallest][other] for other in neighbours])
-        scores = _merge_scores(shared_affinity, moments[neighbours] + moments[smallest])
+        scores = _score_cluster_merges(shared_affinity, moments[neighbours] + moments[smallest])
         target = neighbours[int(np.argmax(scores >= _TIE_SHARE * scores.max()))]
 
         for other, strength in affinity_between.pop(smallest).items():
@@ -91,7 +93,7 @@ def _merge_clusters(network: Network, affinity: Floats, size: Floats, count: int
     return parent
 
 
-def _affinity_between_nodes(network: Network, affinity: Floats) -> dict[int, dict[int, float]]:
+def _sum_link_affinity_by_node_pair(network: Network, affinity: Floats) -> dict[int, dict[int, float]]:
     """Return, for each node, the total affinity of the links that join it to each of its neighbours."""
     links = network.links
     affinity_between: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
@@ -102,17 +104,17 @@ def _affinity_between_nodes(network: Network, affinity: Floats) -> dict[int, dic
     return affinity_between
 
 
-def _node_moments(network: Network, size: Floats) -> Floats:
+def _node_size_and_elevation_moments(network: Network, size: Floats) -> Floats:
     """Return a row for each node, which adds up when clusters merge: size, weight, weight × z and weight × z².
 
     Here z is the elevation, and the weight is about the node's length of pipe.
     """
     elevation_m = network.nodes.elevation_m
-    weight = np.where(network.is_surveyed, network.pipe_length_m + 1, 1e-9)
+    weight = np.where(network.has_real_elevation, network.pipe_length_m + 1, 1e-9)
     return np.column_stack([size, weight, weight * elevation_m, weight * elevation_m**2])
 
 
-def _merge_scores(shared_affinity: Floats, merged_moments: Floats) -> Floats:
+def _score_cluster_merges(shared_affinity: Floats, merged_moments: Floats) -> Floats:
     """Score some merges: higher for more affinity between the two clusters, and for a smaller and flatter result."""
     size, weight, first_moment, second_moment = merged_moments.T
     elevation_variance = np.maximum(second_moment / weight - (first_moment / weight) ** 2, 0)
@@ -121,7 +123,7 @@ def _merge_scores(shared_affinity: Floats, merged_moments: Floats) -> Floats:
     return np.asarray(shared_affinity / size / relief_penalty)
 
 
-def _refine_boundaries(network: Network, labels: Ints, affinity: Floats, size: Floats, size_limit: float) -> Ints:
+def _refine_dma_boundaries(network: Network, labels: Ints, affinity: Floats, size: Floats, size_limit: float) -> Ints:
     """Move each boundary junction, with its branches, to a neighbouring DMA with which it has more affinity."""
     links = network.links
     neighbours: _Neighbours = defaultdict(list)
@@ -135,10 +137,10 @@ def _refine_boundaries(network: Network, labels: Ints, affinity: Floats, size: F
         boundary_nodes = np.unique(np.append(links.start[is_boundary], links.end[is_boundary]))
         previous_labels = labels.copy()
         for node in boundary_nodes.tolist():
-            group = _node_with_branches(node, neighbours, labels)
+            group = _node_with_dependent_branches(node, neighbours, labels)
             if group is None:
                 continue
-            affinity_by_label = _affinity_with_dmas(group, neighbours, labels)
+            affinity_by_label = _sum_link_affinity_by_adjacent_dma(group, neighbours, labels)
             best = max(affinity_by_label, key=lambda label: round(affinity_by_label[label], 3))
             is_better = affinity_by_label[best] > affinity_by_label[int(labels[node])] + _MIN_AFFINITY_GAIN
             if is_better and size[labels == best].sum() + size[list(group)].sum() <= size_limit:
@@ -148,7 +150,7 @@ def _refine_boundaries(network: Network, labels: Ints, affinity: Floats, size: F
     return labels
 
 
-def _affinity_with_dmas(group: set[int], neighbours: _Neighbours, labels: Ints) -> dict[int, float]:
+def _sum_link_affinity_by_adjacent_dma(group: set[int], neighbours: _Neighbours, labels: Ints) -> dict[int, float]:
     """Return the total affinity of the links that leave a group of nodes, by the label of the DMA that they reach."""
     affinity_by_label: dict[int, float] = defaultdict(float)
     for member in group:
@@ -158,7 +160,7 @@ def _affinity_with_dmas(group: set[int], neighbours: _Neighbours, labels: Ints) 
     return affinity_by_label
 
 
-def _node_with_branches(node: int, neighbours: _Neighbours, labels: Ints) -> set[int] | None:
+def _node_with_dependent_branches(node: int, neighbours: _Neighbours, labels: Ints) -> set[int] | None:
     """Return the node with the parts of its DMA that only it joins to the rest.
 
     Return None if they are a tenth or more of the rest, or if the node is alone in its DMA.
@@ -166,7 +168,7 @@ def _node_with_branches(node: int, neighbours: _Neighbours, labels: Ints) -> set
     parts: list[set[int]] = []
     for first, _ in neighbours[node]:
         if labels[first] == labels[node] and not any(first in part for part in parts):
-            parts.append(_part_beyond(node, first, neighbours, labels))
+            parts.append(_dma_nodes_beyond_node(node, first, neighbours, labels))
     if not parts:
         return None
     *branches, main_part = sorted(parts, key=len)
@@ -174,7 +176,7 @@ def _node_with_branches(node: int, neighbours: _Neighbours, labels: Ints) -> set
     return group if _MIN_SIZE_RATIO * len(group) < len(main_part) else None
 
 
-def _part_beyond(node: int, first: int, neighbours: _Neighbours, labels: Ints) -> set[int]:
+def _dma_nodes_beyond_node(node: int, first: int, neighbours: _Neighbours, labels: Ints) -> set[int]:
     """Return the node, and all of its DMA that its neighbour `first` reaches without passing through it."""
     label = labels[node]
     part = {node, first}

@@ -10,7 +10,7 @@ from remanso._internal.io.options.dma_options import DmaOptions
 from remanso._internal.network.model import LinkKind
 from remanso._internal.optimization.dmas.clustering import cluster_into_dmas
 from remanso._internal.optimization.plan_types import PlanRun
-from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.problem import PlanningProblem
 
 NO_DMA = -1
 _BOND_ACROSS_ZONES = 0.02
@@ -24,11 +24,11 @@ def dma_name(label: int) -> str:
     return f"S{label + 1}"
 
 
-def label_dmas(problem: Problem, plan_run: PlanRun, options: DmaOptions, may_join: Mask) -> Ints:
+def label_nodes_by_dma(problem: PlanningProblem, plan_run: PlanRun, options: DmaOptions, may_join: Mask) -> Ints:
     """Return each node's DMA, numbered from the highest down. Only links in `may_join` can lie within one."""
     network, baseline = problem.network, problem.baseline
-    bond = _bond_strengths(problem, plan_run) * may_join
-    size = baseline.weight @ baseline.use_m3s if options.max_use_m3s else network.pipe_length_m
+    bond = _link_affinities_for_dma_clustering(problem, plan_run) * may_join
+    size = baseline.step_duration_share @ baseline.consumption_m3s if options.max_use_m3s else network.pipe_length_m
     most_size = options.max_use_m3s or options.max_length_m or np.inf
     clusters = cluster_into_dmas(network, bond, size, options.count or 1, most_size)
     clusters[~network.nodes.is_junction] = NO_DMA
@@ -46,12 +46,12 @@ def list_dma_sources(plan_run: PlanRun, labels: Ints) -> list[tuple[str, ...]]:
     is_inside = labels == np.arange(labels.max() + 1)[:, None]
     sources = np.flatnonzero(~run.network.nodes.is_junction)
     drawn_m3s = np.zeros((len(is_inside), len(sources)))
-    for step in {run.peak_step, run.mean_step, run.night_step}:
-        drawn_m3s += (is_inside * run.use_m3s[step, old_nodes]) @ trace_source_shares(run, step)[old_nodes]
+    for step in {run.peak_step, run.step_nearest_mean_demand, run.night_step}:
+        drawn_m3s += (is_inside * run.consumption_m3s[step, old_nodes]) @ trace_source_shares(run, step)[old_nodes]
     return [run.network.nodes.select_ids(sources[row > _LEAST_SOURCE_SHARE * row.sum()]) for row in drawn_m3s]
 
 
-def label_by_main_source(plan_run: PlanRun) -> Ints:
+def label_nodes_by_dominant_source(plan_run: PlanRun) -> Ints:
     """Return, for each node, the tank or reservoir that gives it most at peak hour."""
     planned = plan_run.planned
     shares = trace_source_shares(plan_run.run, plan_run.run.peak_step)[planned.node_positions].round(3)
@@ -68,16 +68,16 @@ def label_by_main_source(plan_run: PlanRun) -> Ints:
 
 def mean_link_flow_m3s(plan_run: PlanRun) -> Floats:
     """Return the mean flow of each of the network's own links, whichever way it goes."""
-    return plan_run.run.weight @ np.abs(plan_run.run.flow_m3s[:, plan_run.planned.link_positions])
+    return plan_run.run.step_duration_share @ np.abs(plan_run.run.flow_m3s[:, plan_run.planned.link_positions])
 
 
-def _bond_strengths(problem: Problem, plan_run: PlanRun) -> Floats:
+def _link_affinities_for_dma_clustering(problem: PlanningProblem, plan_run: PlanRun) -> Floats:
     """Return how strongly each link draws its two ends into the same DMA."""
     nodes, links = problem.network.nodes, problem.network.links
     flow_m3s = mean_link_flow_m3s(plan_run)
     # A main on a boundary stays open and needs a meter, so it binds more than a street pipe.
     bond = 1 + np.minimum(flow_m3s / max(float(np.quantile(flow_m3s, 0.8)), 1e-9), 2).round(2)
-    if problem.must_be_buildable:
+    if problem.weighs_cost:
         bond *= np.where(problem.sites.has_gate, _BOND_OF_GATE_VALVE, 1)
     divides = np.isin(links.kind, (LinkKind.PRV, LinkKind.PUMP))
     divides[[site.link for site in plan_run.plan.sites]] = True

@@ -9,13 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.hydraulics.run_results import supply_shares
+from remanso._internal.hydraulics.run_results import supply_share_by_source
 from remanso._internal.hydraulics.sensitivity import HeadSensitivity
 from remanso._internal.hydraulics.snapshot_solver import MAX_CACHED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.evaluation.tank_cycles import cycle_weights
+from remanso._internal.optimization.evaluation.tank_cycles import step_weights_in_final_tank_level
 from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.problem import PlanningProblem
 from remanso._internal.optimization.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLACK
 
 # Every constraint is scaled to metres of missing pressure. These are the metres that it counts for to lose a
@@ -35,7 +35,7 @@ ConstraintRows = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Constraints:
+class LoadCaseConstraints:
     """Constraints bound the pressures, flows, tank levels and source shares at one set of load cases."""
 
     weight: Floats
@@ -54,7 +54,7 @@ class Constraints:
     baseline_shares: Floats
     max_share_change: float
 
-    def linear_rows(
+    def linearised_lp_rows(
         self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
     ) -> Iterator[ConstraintRows]:
         """Yield each kind of constraint as linear rows. Pressures come first, by case and node.
@@ -64,19 +64,19 @@ class Constraints:
         node_count = self.floor_m.shape[1]
         spare_m = snapshots.pressure_m[:, :node_count] - self.floor_m
         yield spare_m.ravel(), response[:, :node_count].reshape(-1, response.shape[2])
-        yield from self._velocity_rows(snapshots, sensitivity, response)
+        yield from self._linearise_velocity_limits(snapshots, sensitivity, response)
         if len(self.storage_nodes):
             inflow_response = sensitivity.source_inflow_change(self.storage_nodes, response)
-            yield self.spare_level_m(snapshots), np.einsum("is,isv->sv", self.metres_per_m3s, inflow_response)
+            yield self.spare_tank_level_m(snapshots), np.einsum("is,isv->sv", self.metres_per_m3s, inflow_response)
         if len(self.sources):
-            yield from self._share_rows(snapshots, sensitivity, response)
+            yield from self._linearise_source_share_limits(snapshots, sensitivity, response)
 
-    def spare_level_m(self, snapshots: Snapshots) -> Floats:
+    def spare_tank_level_m(self, snapshots: Snapshots) -> Floats:
         """Return how much more level each storage node gains over the period than it must."""
         gain_m = (snapshots.outflow_m3s[:, self.storage_nodes] * self.metres_per_m3s).sum(axis=0)
         return np.asarray(gain_m - self.least_gain_m)
 
-    def _velocity_rows(
+    def _linearise_velocity_limits(
         self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
     ) -> Iterator[ConstraintRows]:
         """Yield the linear constraints on the links whose flow is near its limit: margins, and settings' effects."""
@@ -88,7 +88,7 @@ class Constraints:
             effect: Floats = -(scale * sensitivity.conductance[case, link])[:, None] * loss_response
             yield _METRES_PER_RATED_FLOW - scale * flow_m3s[case, link], effect
 
-    def _share_rows(
+    def _linearise_source_share_limits(
         self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
     ) -> Iterator[ConstraintRows]:
         """Yield the linear constraints that keep each source's share of the supply close to the baseline's."""
@@ -108,7 +108,7 @@ class Constraints:
 class BaselineLimits:
     """This class gives the limits at any load case. Where the network breaks one with no works, that is the limit."""
 
-    def __init__(self, problem: Problem, solver: SnapshotSolver) -> None:
+    def __init__(self, problem: PlanningProblem, solver: SnapshotSolver) -> None:
         self._problem = problem
         self._rules = problem.rules
         self._solver = solver
@@ -118,7 +118,7 @@ class BaselineLimits:
         self.pressure_m = lru_cache(MAX_CACHED_PRESSURES // len(problem.network.nodes) + 1)(self._baseline_pressure_m)
         self.constraints = lru_cache(min(room // 20 + 1, 64))(self._build_constraints)
 
-    def floor_m(self, case: LoadCase) -> Floats:
+    def min_allowed_pressure_m(self, case: LoadCase) -> Floats:
         """Return the least pressure allowed at each node in this load case."""
         baseline_m = self.pressure_m(case)
         required_m = self._rules.required_m if case.has_fire_or_scaled_demand else self._rules.floor_m
@@ -129,7 +129,7 @@ class BaselineLimits:
             required_m[case.hydrant] = self._problem.options.safety.fire_pressure_m
         return np.minimum(required_m, baseline_m)
 
-    def max_flow_m3s(self, case: LoadCase) -> Floats:
+    def max_allowed_flow_m3s(self, case: LoadCase) -> Floats:
         """Return the highest flow allowed in each link in this load case. There is no limit in a fire."""
         snapshot = self._snapshot(case) if case.hydrant is None else None
         if snapshot is None:
@@ -147,7 +147,7 @@ class BaselineLimits:
         snapshot = self._snapshot(case)
         return snapshot.pressure_m[0] if snapshot else None
 
-    def _build_constraints(self, load_cases: LoadCaseSet) -> Constraints | None:
+    def _build_constraints(self, load_cases: LoadCaseSet) -> LoadCaseConstraints | None:
         """Return the constraints at these cases, or None if the network does not solve at single instants."""
         rules = self._rules
         nodes = self._problem.network.nodes
@@ -162,36 +162,36 @@ class BaselineLimits:
             margin_m[applies, node] += metres
 
         storage = np.concatenate([nodes.tanks, rules.filled_reservoirs])
-        metres_per_m3s = self._level_gain_rates(load_cases, storage)
+        metres_per_m3s = self._tank_level_gain_per_inflow(load_cases, storage)
         depth_m = nodes.level_m[nodes.tanks, 2] - nodes.level_m[nodes.tanks, 1]
         delivery_slack_m = np.full(len(rules.filled_reservoirs), DELIVERY_SLACK * _METRES_PER_DELIVERY)
         slack_m = np.concatenate([TANK_SLACK * depth_m, delivery_slack_m])
         baseline_gain_m = (outflow_m3s[:, storage] * metres_per_m3s).sum(axis=0)
 
         sources = nodes.sources[:0] if rules.max_share_change is None else nodes.sources
-        return Constraints(
+        return LoadCaseConstraints(
             weight=weight,
-            floor_m=np.array([self.floor_m(case) for case in load_cases.cases]) + margin_m,
-            max_flow_m3s=_FLOW_AIM * np.array([self.max_flow_m3s(case) for case in load_cases.cases]),
+            floor_m=np.array([self.min_allowed_pressure_m(case) for case in load_cases.cases]) + margin_m,
+            max_flow_m3s=_FLOW_AIM * np.array([self.max_allowed_flow_m3s(case) for case in load_cases.cases]),
             storage_nodes=storage,
             metres_per_m3s=metres_per_m3s,
             least_gain_m=baseline_gain_m - slack_m / 2 + margin_m[0, storage],
             sources=sources,
-            baseline_shares=supply_shares(-weight @ outflow_m3s[:, sources]),
+            baseline_shares=supply_share_by_source(-weight @ outflow_m3s[:, sources]),
             max_share_change=_SHARE_AIM * (rules.max_share_change or 0.0),
         )
 
-    def _level_gain_rates(self, load_cases: LoadCaseSet, storage: Ints) -> Floats:
+    def _tank_level_gain_per_inflow(self, load_cases: LoadCaseSet, storage: Ints) -> Floats:
         """Return the metres gained over the period for each m³/s of inflow, by case and storage node."""
         baseline = self._problem.baseline
         nodes = baseline.network.nodes
         weight = np.array(load_cases.weight)
-        delivery_m3s = baseline.weight @ baseline.outflow_m3s[:, self._rules.filled_reservoirs]
+        delivery_m3s = baseline.step_duration_share @ baseline.outflow_m3s[:, self._rules.filled_reservoirs]
         rate = np.concatenate([baseline.time_s[-1] / nodes.area_m2[nodes.tanks], _METRES_PER_DELIVERY / delivery_m3s])
         metres_per_m3s = np.outer(weight, rate)
         weighted = np.flatnonzero(weight)
         steps = [load_cases.cases[case].step for case in weighted]
         for tank in load_cases.cycling_tanks:
             column = storage.tolist().index(tank)
-            metres_per_m3s[weighted, column] = rate[column] * cycle_weights(baseline, tank, steps)
+            metres_per_m3s[weighted, column] = rate[column] * step_weights_in_final_tank_level(baseline, tank, steps)
         return metres_per_m3s

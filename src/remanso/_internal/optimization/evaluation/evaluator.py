@@ -7,7 +7,7 @@ from collections.abc import Collection
 from typing import Protocol
 
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.evaluation.linearisation import Linearisation
+from remanso._internal.optimization.evaluation.linearisation import PlanLinearisation
 from remanso._internal.optimization.load_cases import LoadCaseSet
 from remanso._internal.optimization.plan_types import Candidate
 
@@ -18,10 +18,10 @@ class Evaluator(Protocol):
     Each answer must depend on the arguments alone, since any worker process may be the one that gives it.
     """
 
-    def screen(self, plan: Plan, load_cases: LoadCaseSet) -> Candidate | None:
+    def screen_layout(self, plan: Plan, load_cases: LoadCaseSet) -> Candidate | None:
         """Estimate cheaply what a layout could reach with better settings. Return None if it has no promise."""
 
-    def optimise_settings(
+    def optimise_prv_settings(
         self, plan: Plan, load_cases: LoadCaseSet, to_beat_m3s: float = math.inf, frozen: Collection[int] = ()
     ) -> Candidate | None:
         """Return the layout with its best settings, or None if no settings keep the constraints.
@@ -33,7 +33,9 @@ class Evaluator(Protocol):
             frozen: Existing PRVs that keep their own setting.
         """
 
-    def linearise(self, plan: Plan, load_cases: LoadCaseSet, slp_iterations: int = 0) -> Linearisation | None:
+    def solve_and_linearise_plan(
+        self, plan: Plan, load_cases: LoadCaseSet, slp_iterations: int = 0
+    ) -> PlanLinearisation | None:
         """Solve the plan and return its sensitivities, or None if it cannot be solved.
 
         With `slp_iterations`, its settings are first improved by so many linear steps.

@@ -28,7 +28,7 @@ class LpSolution:
     """What easing each constraint by one unit would be worth."""
 
 
-def solve_linear_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: Floats) -> LpSolution:
+def solve_lp_for_setting_changes(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: Floats) -> LpSolution:
     """Minimise cost·x + PENALTY·s, subject to margin + effect·x + s ≥ 0, s ≥ 0 and low ≤ x ≤ high.
 
     Of thousands of constraints only a handful ever bind, so they enter as they are broken.
@@ -38,12 +38,12 @@ def solve_linear_step(cost: Floats, effect: Floats, margin: Floats, low: Floats,
     duals = np.zeros(len(margin))
     rows: list[int] = []
     columns = np.arange(len(cost) + 1, dtype=np.int32)
-    programme = empty_programme()
+    programme = cleared_highs_solver()
     programme.addVars(len(columns), np.append(low, 0), np.append(high, np.inf))
     programme.changeColsCost(len(columns), columns, np.append(cost, PENALTY))
     for _ in range(_MOST_ROUNDS):
         slack = margin + effect @ change + shortfall
-        new_rows = sorted(_worst_rows(slack, effect).difference(rows))
+        new_rows = sorted(_most_violated_lp_constraints(slack, effect).difference(rows))
         if not new_rows:
             break
         rows += new_rows
@@ -63,7 +63,7 @@ def solve_linear_step(cost: Floats, effect: Floats, margin: Floats, low: Floats,
     return LpSolution(change, max(-float((margin + effect @ change).min()), 0.0), duals)
 
 
-def _worst_rows(slack: Floats, effect: Floats) -> set[int]:
+def _most_violated_lp_constraints(slack: Floats, effect: Floats) -> set[int]:
     """Return the most broken constraints and, since those tend to lie together, each setting's own tightest."""
     broken = np.flatnonzero(slack < -_TOLERANCE)
     if not len(broken):
@@ -75,7 +75,7 @@ def _worst_rows(slack: Floats, effect: Floats) -> set[int]:
     return {*worst.tolist(), *tightest.tolist()}
 
 
-def empty_programme() -> Highs:
+def cleared_highs_solver() -> Highs:
     """Return this thread's HiGHS solver, cleared. Through SciPy a programme this small takes eight times as long."""
     if not hasattr(_THREAD_STATE, "highs"):
         _THREAD_STATE.highs = Highs()

@@ -10,9 +10,9 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, LinkStatus
 from remanso._internal.network.plan import Plan, PrvSite
-from remanso._internal.optimization.evaluation.linearisation import Linearisation
+from remanso._internal.optimization.evaluation.linearisation import PlanLinearisation
 from remanso._internal.optimization.plan_types import Candidate
-from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.problem import PlanningProblem
 
 _STILL_M3S = 1e-6
 
@@ -20,7 +20,7 @@ _STILL_M3S = 1e-6
 class OperatingPoint:
     """An operating point is a solved plan from which changes are proposed. It uses the network's own indices."""
 
-    def __init__(self, problem: Problem, model: Linearisation) -> None:
+    def __init__(self, problem: PlanningProblem, model: PlanLinearisation) -> None:
         self.problem = problem
         self.network = problem.network
         self.model = model
@@ -58,31 +58,31 @@ class OperatingPoint:
     @property
     def leak_m3s(self) -> float:
         """Return the plan's leakage or, if its settings break a constraint, what it is expected to come to."""
-        return self.model.leak_m3s if self.model.is_feasible else self.model.expected_leak_m3s
+        return self.model.leak_m3s if self.model.is_feasible else self.model.penalised_leak_after_step_m3s
 
     @cached_property
-    def spare_m(self) -> Floats:
+    def spare_pressure_m(self) -> Floats:
         """Return how far each node's head could fall before it, or a PRV that it feeds, had too little."""
         above_floor_m = (self.pressure_m - self.model.constraints.floor_m).min(axis=0)
         spare_m = np.where(self.network.nodes.is_junction, above_floor_m, 0.0)
         valves = np.flatnonzero(self.has_prv & self.is_open)
         drop_m = (self.head_m[:, self.upstream[valves]] - self.head_m[:, self.downstream[valves]]).min(axis=0)
         is_new = self.network.links.kind[valves] != LinkKind.PRV
-        np.minimum.at(spare_m, self.upstream[valves], drop_m - self.problem.least_drop_m * is_new)
+        np.minimum.at(spare_m, self.upstream[valves], drop_m - self.problem.min_prv_drop_m * is_new)
         return np.maximum(spare_m, 0)
 
     @cached_property
-    def spare_downstream_m(self) -> Floats:
+    def spare_pressure_downstream_m(self) -> Floats:
         """Return the least spare pressure of each node and of all that draw most of their water through it."""
         links = np.flatnonzero(self.is_within_zone)
         # The largest flow into a node is written last, so that its upstream end becomes the node's parent.
         links = links[np.argsort(np.abs(self.mean_flow_m3s[links]).round(6), kind="stable")]
-        parent = np.arange(len(self.spare_m))
+        parent = np.arange(len(self.spare_pressure_m))
         parent[self.downstream[links]] = self.upstream[links]
         zone_inlets = np.append(self.downstream[self.has_prv], np.flatnonzero(~self.network.nodes.is_junction))
         roots = np.setdiff1d(zone_inlets, self.model.constraints.storage_nodes)
         parent[roots] = roots
-        spare_m = self.spare_m.copy()
+        spare_m = self.spare_pressure_m.copy()
         # Each pass doubles how far up the tree a node's value has been carried.
         for _ in range(len(spare_m).bit_length()):
             np.minimum.at(spare_m, parent, spare_m.copy())
@@ -95,41 +95,43 @@ class OperatingPoint:
         return connectivity.label_connected_nodes(self.network, self.is_within_zone)
 
     @property
-    def reroutes(self) -> bool:
+    def has_closure_inside_zone(self) -> bool:
         """Tell whether some closure lies within a zone, and so sends water the long way round."""
         links, closed = self.network.links, self.movable_closures
         return bool(len(closed) and (self.zones[links.start[closed]] == self.zones[links.end[closed]]).any())
 
     @cached_property
-    def leak_per_flow(self) -> Floats:
+    def leak_sensitivity_to_link_flow(self) -> Floats:
         """Return the leakage added per m³/s forced along each link, by load case, once the settings have adjusted."""
         model = self.model
         case_count, node_count = self.pressure_m.shape
-        pressure_duals = model.next_step.solution.duals[: case_count * node_count].reshape(case_count, node_count)
+        pressure_duals = model.step_in_widest_trust_region.solution.duals[: case_count * node_count].reshape(
+            case_count, node_count
+        )
         leak_per_head = model.constraints.weight[:, None] * model.sensitivity.leak_slope
         leak_per_head[:, :node_count] -= model.leak_per_metre * pressure_duals
         return model.sensitivity.gradient_by_link_flow(leak_per_head)[:, : len(self.network.links)]
 
-    def boundary_valves(self, site: PrvSite) -> Ints:
+    def closures_around_prv_zone(self, site: PrvSite) -> Ints:
         """Return the closures that touch this PRV's zone, other than those that the engineer demands."""
         links, closed = self.network.links, self.movable_closures
         inside = self.zones == self.zones[site.downstream]
         return np.asarray(closed[inside[links.start[closed]] | inside[links.end[closed]]])
 
-    def head_held_m(self, closed: Ints) -> Floats:
+    def max_head_across_links_m(self, closed: Ints) -> Floats:
         """Return the largest difference of head across each of these links."""
         links = self.network.links
         return np.asarray(np.abs(self.head_m[:, links.start[closed]] - self.head_m[:, links.end[closed]]).max(axis=0))
 
-    def add_prv(self, plan: Plan, link: int, upstream: int, head_m: float) -> Plan | None:
+    def plan_with_prv(self, plan: Plan, link: int, upstream: int, head_m: float) -> Plan | None:
         """Return `plan` with a PRV in this link, set to give this head, or None if the link cannot take one."""
-        site = self.problem.sites.place_prv(plan, link, upstream)
+        site = self.problem.sites.find_prv_site_in_link(plan, link, upstream)
         if site is None:
             return None
-        setting_m = head_m - float(self.network.nodes.elevation_m[site.node])
-        return plan.with_changes(add={site: max(setting_m, self.problem.least_setting_m)})
+        setting_m = head_m - float(self.network.nodes.elevation_m[site.adjacent_node])
+        return plan.with_prvs_and_closures_changed(add={site: max(setting_m, self.problem.min_prv_setting_m)})
 
-    def propose_candidate(self, plan: Plan, saving_m3s: float) -> Candidate:
+    def candidate_from_expected_saving(self, plan: Plan, saving_m3s: float) -> Candidate:
         """Return a candidate that is expected to leak so much less than this plan. Its stations are not yet priced."""
         leak_m3s = self.leak_m3s - saving_m3s
-        return Candidate(plan, self.model.load_cases, leak_m3s, leak_m3s + self.problem.cost_m3s(plan))
+        return Candidate(plan, self.model.load_cases, leak_m3s, leak_m3s + self.problem.works_cost_as_leakage_m3s(plan))

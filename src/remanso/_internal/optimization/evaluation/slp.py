@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.evaluation.linearisation import FIRST_RADIUS_M, Linearisation
+from remanso._internal.optimization.evaluation.linearisation import FIRST_RADIUS_M, PlanLinearisation
 
-Solve = Callable[[Plan, bool], Linearisation | None]
+Solve = Callable[[Plan, bool], PlanLinearisation | None]
 """It linearises a plan, from the flows of the last one if the flag is set. It gives None if that fails."""
 
 _CONVERGED_M = 0.004
@@ -26,7 +26,9 @@ _LEAST_PENALTY = 1.0
 _MOST_PENALTY = 20.0
 
 
-def run_slp(solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math.inf) -> Linearisation | None:
+def optimise_prv_settings_by_slp(
+    solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math.inf
+) -> PlanLinearisation | None:
     """Return the best feasible solution found within the iterations allowed or, if none is feasible, the last.
 
     It stops early where the leakage cannot come below `to_beat_m3s`. It returns None if the plan cannot be solved.
@@ -35,12 +37,12 @@ def run_slp(solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math
     if current is None or not len(current.links):
         return current
     best = current if current.is_feasible else None
-    step = current.next_step
+    step = current.step_in_widest_trust_region
     radius_m = np.full(len(current.links), FIRST_RADIUS_M)
     last_change_m = np.zeros(len(current.links))
     penalty = _LEAST_PENALTY
     leak_per_metre = current.leak_per_metre
-    earlier: list[Linearisation] = []
+    earlier: list[PlanLinearisation] = []
 
     def merit(leak_m3s: float, shortfall_m: float) -> float:
         return leak_m3s / leak_per_metre + penalty * shortfall_m
@@ -53,8 +55,8 @@ def run_slp(solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math
         predicted_gain = present_merit - merit(step.leak_m3s, step.solution.shortfall)
         if predicted_gain < _CONVERGED_M or radius_m.max() <= _LEAST_RADIUS_M:
             break
-        is_beaten = current.expected_leak_m3s - _LATER_GAIN_M * current.leak_per_metre > to_beat_m3s
-        seems_infeasible = best is None and current.next_step.solution.shortfall > _INFEASIBLE_M
+        is_beaten = current.penalised_leak_after_step_m3s - _LATER_GAIN_M * current.leak_per_metre > to_beat_m3s
+        seems_infeasible = best is None and current.step_in_widest_trust_region.solution.shortfall > _INFEASIBLE_M
         if iteration and (is_beaten or seems_infeasible):
             return best or current
 
@@ -75,24 +77,24 @@ def run_slp(solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math
             earlier.append(current)
             current, last_change_m = trial, change_m
         del earlier[:-_REMEMBERED_MODELS]
-        step = current.predict_step(radius_m, earlier)
+        step = current.best_step_in_trust_region(radius_m, earlier)
 
-    current = _restore_feasibility(solve, current, best, earlier)
+    current = _move_to_nearest_feasible_settings(solve, current, best, earlier)
     if best is None or (current.is_feasible and current.leak_m3s < best.leak_m3s):
         return current
     return best
 
 
-def _restore_feasibility(
-    solve: Solve, current: Linearisation, best: Linearisation | None, earlier: list[Linearisation]
-) -> Linearisation:
+def _move_to_nearest_feasible_settings(
+    solve: Solve, current: PlanLinearisation, best: PlanLinearisation | None, earlier: list[PlanLinearisation]
+) -> PlanLinearisation:
     """Move to the nearest settings that break no constraint, unless the best feasible ones are as good already."""
     for _ in range(_RESTORATION_STEPS):
         if current.is_feasible:
             break
         if best and best.leak_m3s < current.leak_m3s + _CONVERGED_M * current.leak_per_metre:
             break
-        step = current.predict_step(FIRST_RADIUS_M, earlier, only_restoring=True)
+        step = current.best_step_in_trust_region(FIRST_RADIUS_M, earlier, only_restoring=True)
         if step.solution.shortfall > _INFEASIBLE_M:
             break
         trial = solve(step.plan, True)

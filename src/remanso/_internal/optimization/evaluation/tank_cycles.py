@@ -18,7 +18,7 @@ _MOST_SENSITIVITY = 10.0
 _DEMAND_AND_TANK_WEIGHTS = (1, 3)
 
 
-def final_level_sensitivity(baseline: RunResults, tank: int) -> Floats:
+def final_tank_level_sensitivity(baseline: RunResults, tank: int) -> Floats:
     """Return the metres of the tank's last level for each metre gained at each step. All are 1 if it never switches."""
     inflow_m3s = baseline.outflow_m3s[:, tank].astype(float)
     inflow_m3s[np.abs(inflow_m3s) < _STILL_M3S] = 0
@@ -31,12 +31,14 @@ def final_level_sensitivity(baseline: RunResults, tank: int) -> Floats:
     return np.append(product_of_later_ratios, 1.0).clip(-_MOST_SENSITIVITY, _MOST_SENSITIVITY)
 
 
-def cycle_weights(baseline: RunResults, tank: int, steps: Sequence[int]) -> Floats:
+def step_weights_in_final_tank_level(baseline: RunResults, tank: int, steps: Sequence[int]) -> Floats:
     """Return the weight of each of these steps in the tank's last level.
 
     Each stands for the times that are most like it, in demand and in the tank's flow.
     """
-    features = np.column_stack([baseline.total_use_m3s, baseline.outflow_m3s[:, tank]])
+    features = np.column_stack([baseline.total_consumption_m3s, baseline.outflow_m3s[:, tank]])
     features = features / np.maximum(np.abs(features).max(axis=0), _STILL_M3S) * _DEMAND_AND_TANK_WEIGHTS
     nearest = np.linalg.norm(features[:, None] - features[list(steps)], axis=2).argmin(axis=1)
-    return np.bincount(nearest, baseline.weight * final_level_sensitivity(baseline, tank), len(steps)).astype(float)
+    return np.bincount(
+        nearest, baseline.step_duration_share * final_tank_level_sensitivity(baseline, tank), len(steps)
+    ).astype(float)

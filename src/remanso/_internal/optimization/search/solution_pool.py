@@ -27,7 +27,7 @@ class SolutionPool:
     fruitless_corrections: set[frozenset[int]] = field(default_factory=set)
     """The nodes of each correction that led to nothing."""
 
-    def candidates_within(self, valves: int, most_closures: float) -> Iterator[Candidate]:
+    def candidates_within_valve_limits(self, valves: int, most_closures: float) -> Iterator[Candidate]:
         """Yield the candidates with this many PRVs and no more closures than this, less the overestimated."""
         for candidate in self.candidates:
             fits = len(candidate.plan.sites) == valves and len(candidate.plan.closures) <= most_closures
@@ -40,7 +40,7 @@ class SolutionPool:
         scores = (result.score for result in self.verifications.values() if isinstance(result, VerifiedPlan))
         return min(scores, default=math.inf)
 
-    def restart_under(self, load_cases: LoadCaseSet | None, closure_level: int) -> SolutionPool:
+    def verified_only_for_new_load_cases(self, load_cases: LoadCaseSet | None, closure_level: int) -> SolutionPool:
         """Return a pool of only what full runs have confirmed, since estimates under other cases do not compare."""
         restarted = SolutionPool(
             verifications=dict(self.verifications),
@@ -59,13 +59,13 @@ class SolutionPool:
         return restarted
 
 
-def merge_pools(pools: list[SolutionPool], closure_level: int) -> SolutionPool:
+def merge_solution_pools(pools: list[SolutionPool], closure_level: int) -> SolutionPool:
     """Return the union of the pools. Where their load cases differ, those that led to the best plan hold."""
     best = min(pools, key=lambda pool: (pool.best_verified_score, pool.corrected_cases is None))
     merged = SolutionPool(corrected_cases=best.corrected_cases)
     for pool in pools:
         if pool.corrected_cases != best.corrected_cases:
-            pool = pool.restart_under(best.corrected_cases, closure_level)
+            pool = pool.verified_only_for_new_load_cases(best.corrected_cases, closure_level)
         merged.candidates |= pool.candidates
         merged.screened |= pool.screened
         merged.verifications |= pool.verifications

@@ -8,38 +8,40 @@ from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.evaluator import Evaluator
 from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.plan_types import Candidate
-from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.problem import PlanningProblem
 
 _WORTH_A_VISIT_M = 0.2
 _SURELY_WORKING_M = 2.0
 """A closure that holds back more head than this is surely at work."""
 
 
-def drop_idle_closures(problem: Problem, evaluator: Evaluator, candidate: Candidate) -> Candidate:
+def reopen_unprofitable_closures(problem: PlanningProblem, evaluator: Evaluator, candidate: Candidate) -> Candidate:
     """Reopen each closure that holds back little head, wherever that gives a better score."""
     if not candidate.plan.closures:
         return candidate
-    model = evaluator.linearise(candidate.plan, candidate.load_cases)
+    model = evaluator.solve_and_linearise_plan(candidate.plan, candidate.load_cases)
     if model is None:
         return candidate
     point = OperatingPoint(problem, model)
-    held_m = point.head_held_m(point.movable_closures)
+    held_m = point.max_head_across_links_m(point.movable_closures)
     is_doubtful = held_m < _SURELY_WORKING_M
     doubtful = point.movable_closures[is_doubtful][np.argsort(held_m[is_doubtful].round(2), kind="stable")]
     for link in doubtful.tolist():
-        to_beat_m3s = candidate.leak_m3s + problem.cost_m3s(Plan(closures=frozenset([link])))
-        reopened = evaluator.optimise_settings(
-            candidate.plan.with_changes(reopen=[link]), candidate.load_cases, to_beat_m3s
+        to_beat_m3s = candidate.leak_m3s + problem.works_cost_as_leakage_m3s(Plan(closures=frozenset([link])))
+        reopened = evaluator.optimise_prv_settings(
+            candidate.plan.with_prvs_and_closures_changed(reopen=[link]), candidate.load_cases, to_beat_m3s
         )
         if reopened and reopened.is_buildable and reopened.score < candidate.score:
             candidate = reopened
     return candidate
 
 
-def drop_idle_resets(problem: Problem, evaluator: Evaluator, candidate: Candidate) -> tuple[Candidate, set[int]]:
+def drop_unprofitable_prv_resets(
+    problem: PlanningProblem, evaluator: Evaluator, candidate: Candidate
+) -> tuple[Candidate, set[int]]:
     """Return the candidate less the resets that would not pay for the visit, and the PRVs to leave as they are."""
     plan = candidate.plan
-    model = evaluator.linearise(plan, candidate.load_cases) if problem.adjustable_prvs else None
+    model = evaluator.solve_and_linearise_plan(plan, candidate.load_cases) if problem.adjustable_prvs else None
     if model is None:
         return candidate, set()
     old_settings_m = problem.network.links.setting_m
@@ -47,14 +49,14 @@ def drop_idle_resets(problem: Problem, evaluator: Evaluator, candidate: Candidat
     idle = set()
     for link, leak_per_metre in zip(model.links[existing].tolist(), model.leak_gradient[existing], strict=True):
         lowering_m = old_settings_m[link] - plan.settings_m.get(link, old_settings_m[link])
-        visit_m3s = problem.cost_m3s(Plan(settings_m={link: 0}))
+        visit_m3s = problem.works_cost_as_leakage_m3s(Plan(settings_m={link: 0}))
         if lowering_m < _WORTH_A_VISIT_M or abs(leak_per_metre) * lowering_m < visit_m3s:
             idle.add(link)
-    resets = set(plan.resets)
+    resets = set(plan.existing_prvs_to_reset)
     if not idle & resets:
         return candidate, idle
     # A reset may save nothing itself, and yet keep its valve from undoing the others' work.
-    without_resets = evaluator.optimise_settings(plan, candidate.load_cases, frozen=idle)
+    without_resets = evaluator.optimise_prv_settings(plan, candidate.load_cases, frozen=idle)
     if without_resets and without_resets.score <= candidate.score:
         return without_resets, idle
     return candidate, idle - resets

@@ -13,58 +13,58 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
     findings_of_severity,
-    findings_section,
+    findings_section_blocks,
+    translate_column_headers,
 )
 from remanso._internal.reporting.figures.calibration_charts import CalibrationCharts
 from remanso._internal.reporting.wording.calibration import (
     LOGGER_COLUMNS,
     PIPE_CLASS_COLUMNS,
+    calibrated_pipe_friction_rows,
+    calibration_validation_sentences,
     describe_calibration_fit,
-    logger_error_rows,
-    pipe_class_rows,
-    validation_sentences,
+    pressure_logger_error_rows,
 )
-from remanso._internal.reporting.wording.water_balance import water_balance_blocks
-from remanso._internal.study.results.calibration import Calibration, PressureFitSummary, calibration_detail
+from remanso._internal.reporting.wording.water_balance import water_balance_report_blocks
+from remanso._internal.study.results.calibration import Calibration, PressureFitSummary, calibrated_model_behind_result
 
 _MAX_LOG_FLAWS_LISTED = 200
 
 
-def calibration_blocks(calibration: Calibration, say: Translator) -> list[Block]:
+def calibration_fit_chapter(calibration: Calibration, say: Translator) -> list[Block]:
     """Return the chapter on the fit to logged flows and pressures, with the flaws in the logs and the findings."""
-    charts = CalibrationCharts(calibration_detail(calibration), say)
+    charts = CalibrationCharts(calibrated_model_behind_result(calibration), say)
     findings = calibration.findings
     blocks: list[Block] = [TextBlock(sentence) for sentence in describe_calibration_fit(calibration, say)]
-    blocks += findings_section(say("data.all-warning"), findings_of_severity(findings, Severity.WARNING))
+    blocks += findings_section_blocks(say("data.all-warning"), findings_of_severity(findings, Severity.WARNING))
     if calibration.meters:
-        blocks += _flow_fit_blocks(calibration, charts, say)
+        blocks += _flow_calibration_section(calibration, charts, say)
     if calibration.pressures:
-        blocks += _pressure_fit_blocks(calibration.pressures, charts, say)
+        blocks += _pressure_calibration_section(calibration.pressures, charts, say)
     if calibration.flaws:
-        blocks += _log_flaw_blocks(calibration, say)
-    blocks += findings_section(say("fit.assumed"), findings_of_severity(findings, Severity.ASSUMPTION))
-    blocks += findings_section(say("data.all-repair"), findings_of_severity(findings, Severity.REPAIR))
-    blocks += findings_section(say("data.all-note"), findings_of_severity(findings, Severity.NOTE))
+        blocks += _flawed_log_readings_section(calibration, say)
+    blocks += findings_section_blocks(say("fit.assumed"), findings_of_severity(findings, Severity.ASSUMPTION))
+    blocks += findings_section_blocks(say("data.all-repair"), findings_of_severity(findings, Severity.REPAIR))
+    blocks += findings_section_blocks(say("data.all-note"), findings_of_severity(findings, Severity.NOTE))
     return blocks
 
 
-def balance_chapter_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
+def water_balance_chapter(balance: WaterBalance, say: Translator) -> list[Block]:
     """Return the water balance with the paragraph that introduces it in a report."""
-    return [TextBlock(say("balance.intro")), *water_balance_blocks(balance, say)]
+    return [TextBlock(say("balance.intro")), *water_balance_report_blocks(balance, say)]
 
 
-def _flow_fit_blocks(calibration: Calibration, charts: CalibrationCharts, say: Translator) -> list[Block]:
+def _flow_calibration_section(calibration: Calibration, charts: CalibrationCharts, say: Translator) -> list[Block]:
     blocks: list[Block] = [Heading(say("fit.flows-title"))]
     blocks += [ChartBlock(say("document.flows-chart"), chart) for chart in charts.flow_charts()]
-    blocks += [_meter_fit_table(calibration, say), TextBlock(say("fit.flows-caption"), "caption")]
+    blocks += [_flow_meter_fit_table(calibration, say), TextBlock(say("fit.flows-caption"), "caption")]
     if len(calibration.districts) > 1:
         blocks.append(_dma_leakage_table(calibration, say))
     return blocks
 
 
-def _meter_fit_table(calibration: Calibration, say: Translator) -> Table:
+def _flow_meter_fit_table(calibration: Calibration, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             meter.name,
@@ -76,7 +76,7 @@ def _meter_fit_table(calibration: Calibration, say: Translator) -> Table:
         ]
         for meter in calibration.meters
     ]
-    columns = column_headers(say, "fit", "meter measured-lps modelled-lps before-lps after-lps held-lps")
+    columns = translate_column_headers(say, "fit", "meter measured-lps modelled-lps before-lps after-lps held-lps")
     return Table(say("document.meters"), columns, rows)
 
 
@@ -91,40 +91,48 @@ def _dma_leakage_table(calibration: Calibration, say: Translator) -> Table:
         for dma in calibration.districts
     ]
     return Table(
-        say("document.districts"), column_headers(say, "fit", "district inflow-lps billed-lps leakage-lps"), rows
+        say("document.districts"),
+        translate_column_headers(say, "fit", "district inflow-lps billed-lps leakage-lps"),
+        rows,
     )
 
 
-def _pressure_fit_blocks(pressures: PressureFitSummary, charts: CalibrationCharts, say: Translator) -> list[Block]:
+def _pressure_calibration_section(
+    pressures: PressureFitSummary, charts: CalibrationCharts, say: Translator
+) -> list[Block]:
     blocks: list[Block] = [Heading(say("fit.pressures-title"))]
     blocks += [ChartBlock(say("document.pressures-chart"), chart) for chart in charts.pressure_charts()]
     blocks += [
-        _logger_fit_table(pressures, say),
+        _pressure_logger_fit_table(pressures, say),
         TextBlock(say("fit.loggers-caption"), "caption"),
-        TextBlock(" ".join(validation_sentences(pressures, say))),
-        Table(say("fit.pipes-title"), column_headers(say, "fit", PIPE_CLASS_COLUMNS), pipe_class_rows(pressures, say)),
+        TextBlock(" ".join(calibration_validation_sentences(pressures, say))),
+        Table(
+            say("fit.pipes-title"),
+            translate_column_headers(say, "fit", PIPE_CLASS_COLUMNS),
+            calibrated_pipe_friction_rows(pressures, say),
+        ),
         TextBlock(say("fit.pipes-caption", formula=say(f"formula.{pressures.formula}")), "caption"),
     ]
     if pressures.next_loggers:
-        blocks += [_next_logger_sites_table(pressures, say), TextBlock(say("fit.next-method"), "caption")]
+        blocks += [_suggested_logger_sites_table(pressures, say), TextBlock(say("fit.next-method"), "caption")]
     return blocks
 
 
-def _logger_fit_table(pressures: PressureFitSummary, say: Translator) -> Table:
-    rows = logger_error_rows(pressures, say)
-    columns = column_headers(say, "fit", LOGGER_COLUMNS)
+def _pressure_logger_fit_table(pressures: PressureFitSummary, say: Translator) -> Table:
+    rows = pressure_logger_error_rows(pressures, say)
+    columns = translate_column_headers(say, "fit", LOGGER_COLUMNS)
     return Table(say("document.loggers"), columns, rows, text_columns=2, highlighted_rows=[len(rows) - 1])
 
 
-def _next_logger_sites_table(pressures: PressureFitSummary, say: Translator) -> Table:
+def _suggested_logger_sites_table(pressures: PressureFitSummary, say: Translator) -> Table:
     rows = [
         [site.node, say.coordinates(site.x, site.y), f"± {say.number(site.doubt_m, 2)}"]
         for site in pressures.next_loggers
     ]
-    return Table(say("fit.next-title"), column_headers(say, "fit", "node where doubt"), rows, text_columns=2)
+    return Table(say("fit.next-title"), translate_column_headers(say, "fit", "node where doubt"), rows, text_columns=2)
 
 
-def _log_flaw_blocks(calibration: Calibration, say: Translator) -> list[Block]:
+def _flawed_log_readings_section(calibration: Calibration, say: Translator) -> list[Block]:
     """Return the table of flawed readings in the logs, each with the value that was used in its place."""
     rows: list[list[Cell]] = []
     for flaw in calibration.flaws[:_MAX_LOG_FLAWS_LISTED]:
@@ -136,11 +144,11 @@ def _log_flaw_blocks(calibration: Calibration, say: Translator) -> list[Block]:
                 period,
                 str(flaw.line),
                 NumberCell(flaw.readings),
-                _format_reading(flaw.value, say),
-                _format_reading(flaw.used, say),
+                _format_log_reading(flaw.value, say),
+                _format_log_reading(flaw.used, say),
             ]
         )
-    columns = column_headers(say, "fit", "flaw channel when line readings value used")
+    columns = translate_column_headers(say, "fit", "flaw channel when line readings value used")
     blocks: list[Block] = [Table(say("fit.flaws-title"), columns, rows, text_columns=3)]
     omitted = len(calibration.flaws) - len(rows)
     if omitted:
@@ -148,5 +156,5 @@ def _log_flaw_blocks(calibration: Calibration, say: Translator) -> list[Block]:
     return blocks
 
 
-def _format_reading(value: float | None, say: Translator) -> str:
+def _format_log_reading(value: float | None, say: Translator) -> str:
     return "–" if value is None else say("chart.tick", value=value)

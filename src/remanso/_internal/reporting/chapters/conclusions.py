@@ -14,23 +14,23 @@ from remanso._internal.reporting.blocks import (
     ItemList,
     Table,
     TextBlock,
-    column_headers,
     findings_of_severity,
-    findings_section,
+    findings_section_blocks,
+    translate_column_headers,
 )
 from remanso._internal.reporting.wording.calibration import describe_calibration_fit
-from remanso._internal.reporting.wording.study import headline_sentence, select_obstacle_findings
+from remanso._internal.reporting.wording.study import plan_saving_and_cost_headline, select_findings_blocking_a_plan
 from remanso._internal.study.results.study import Study
-from remanso._internal.study.results.supply import collect_supply_findings
+from remanso._internal.study.results.supply import collect_supply_check_findings
 
 _TANK_WARNING_CODES = ("tank-too-small", "tank-will-be-small", "tank-starved")
 """These findings are repeated among the conclusions."""
 
 
-def conclusion_blocks(study: Study, say: Translator) -> list[Block]:
+def study_conclusions_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the numbered conclusions and recommendations, and for the Word document a table of signatures."""
-    blocks: list[Block] = [ItemList(_conclusions(study, say), is_ordered=True)]
-    if recommendations := _recommendations(study, say):
+    blocks: list[Block] = [ItemList(_study_conclusion_sentences(study, say), is_ordered=True)]
+    if recommendations := _study_recommendation_sentences(study, say):
         blocks += [Heading(say("conclusion.advice")), ItemList(recommendations, is_ordered=True)]
     blocks.append(
         FormatSpecificBlocks(in_document=True, blocks=[Heading(say("document.signatures")), _signatures_table(say)])
@@ -38,7 +38,7 @@ def conclusion_blocks(study: Study, say: Translator) -> list[Block]:
     return blocks
 
 
-def _conclusions(study: Study, say: Translator) -> list[str]:
+def _study_conclusion_sentences(study: Study, say: Translator) -> list[str]:
     before, after = study.baseline, study.proposal
     sentences = [
         say(
@@ -53,7 +53,7 @@ def _conclusions(study: Study, say: Translator) -> list[str]:
         sentences += describe_calibration_fit(study.calibration, say)
     else:
         sentences.append(say("conclusion.uncalibrated"))
-    sentences.append(headline_sentence(study, say))
+    sentences.append(plan_saving_and_cost_headline(study, say))
     if study.budget.lines:
         sentences.append(
             say(
@@ -72,7 +72,7 @@ def _conclusions(study: Study, say: Translator) -> list[str]:
     return sentences
 
 
-def _recommendations(study: Study, say: Translator) -> list[str]:
+def _study_recommendation_sentences(study: Study, say: Translator) -> list[str]:
     has_works = bool(study.budget.lines)
     has_pressure_logs = bool(study.calibration and study.calibration.pressures)
     sentences = []
@@ -82,7 +82,7 @@ def _recommendations(study: Study, say: Translator) -> list[str]:
         sentences += [
             say("conclusion.confirm"),
             say("conclusion.in-order"),
-            say("conclusion.watch", names=_critical_nodes(study)),
+            say("conclusion.watch", names=_nodes_to_log_while_setting_prvs(study)),
         ]
         if study.stations:
             sentences.append(say("conclusion.upkeep"))
@@ -96,7 +96,7 @@ def _recommendations(study: Study, say: Translator) -> list[str]:
     return sentences
 
 
-def _critical_nodes(study: Study) -> tuple[str, ...]:
+def _nodes_to_log_while_setting_prvs(study: Study) -> tuple[str, ...]:
     """Return the nodes at which to log the pressure while the PRVs are set, each of them once."""
     zones = [station.zone for station in study.stations]
     nodes = [zone.critical_node for zone in zones if zone.critical_node]
@@ -108,10 +108,10 @@ def _critical_nodes(study: Study) -> tuple[str, ...]:
 
 def _signatures_table(say: Translator) -> Table:
     rows = [[say(f"document.{role}"), "", "", ""] for role in ("prepared", "reviewed", "approved")]
-    return Table("", ["", *column_headers(say, "document", "name signature date")], rows, text_columns=4)
+    return Table("", ["", *translate_column_headers(say, "document", "name signature date")], rows, text_columns=4)
 
 
-def verification_blocks(study: Study, say: Translator) -> list[Block]:
+def how_to_verify_study_chapter(study: Study, say: Translator) -> list[Block]:
     """Return how to check the study in EPANET, the repairs and notes not listed elsewhere, and the versions used."""
     before, after = study.baseline, study.proposal
     checks = [
@@ -124,19 +124,19 @@ def verification_blocks(study: Study, say: Translator) -> list[Block]:
         ),
         say("report.verify-pressure", node=after.critical_node, pressure=after.min_pressure_m),
     ]
-    listed_elsewhere = _findings_of_other_chapters(study)
+    listed_elsewhere = _findings_shown_in_other_chapters(study)
     remaining = [finding for finding in study.findings if finding not in listed_elsewhere]
     return [
         Heading(say("report.verify")),
         ItemList(checks, is_ordered=True),
-        *findings_section(say("report.all-repair"), findings_of_severity(remaining, Severity.REPAIR)),
-        *findings_section(say("report.all-note"), findings_of_severity(remaining, Severity.NOTE)),
+        *findings_section_blocks(say("report.all-repair"), findings_of_severity(remaining, Severity.REPAIR)),
+        *findings_section_blocks(say("report.all-note"), findings_of_severity(remaining, Severity.NOTE)),
         TextBlock(f"Remanso {version('remanso')} · EPANET {epanet_version()}", "caption"),
     ]
 
 
-def _findings_of_other_chapters(study: Study) -> list[Finding]:
-    findings = [*select_obstacle_findings(study), *collect_supply_findings(study.supply)]
+def _findings_shown_in_other_chapters(study: Study) -> list[Finding]:
+    findings = [*select_findings_blocking_a_plan(study), *collect_supply_check_findings(study.supply)]
     if study.build:
         findings += study.build.findings
     if study.calibration:

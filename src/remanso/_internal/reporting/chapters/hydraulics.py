@@ -13,13 +13,13 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
+    translate_column_headers,
 )
 from remanso._internal.reporting.figures.plan_charts import PlanCharts
 from remanso._internal.reporting.figures.static_maps import draw_pressure_map
-from remanso._internal.reporting.wording.study import service_level_rows
+from remanso._internal.reporting.wording.study import service_level_table_rows
 from remanso._internal.study.results.network_state import NetworkState
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.study import Study, simulation_details_of_study
 
 # These are the keys of row labels, in the message catalogue's group "report".
 _NETWORK_STATE_ROWS = (
@@ -36,7 +36,7 @@ _NETWORK_STATE_ROWS = (
 )
 
 
-def diagnosis_blocks(study: Study, say: Translator) -> list[Block]:
+def leakage_pressure_diagnosis_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on today's leakage and pressures.
 
     A study with no works has no proposal chapter, so its charts of pressure are shown here.
@@ -58,24 +58,26 @@ def diagnosis_blocks(study: Study, say: Translator) -> list[Block]:
         FormatSpecificBlocks(
             in_document=True, blocks=[ChartBlock(say("document.map-today"), draw_pressure_map(study, False, say))]
         ),
-        _service_levels_table(say("report.service-before"), study_detail(study).service_before, say),
+        _service_levels_by_time_table(
+            say("report.service-before"), simulation_details_of_study(study).service_levels_before_plan, say
+        ),
         TextBlock(say("report.ceiling", percent=study.ceiling_percent)),
     ]
     if not study.budget.lines:
-        blocks += plan_effect_blocks(study, say)
+        blocks += before_and_after_plan_section(study, say)
     return blocks
 
 
-def plan_effect_blocks(study: Study, say: Translator) -> list[Block]:
+def before_and_after_plan_section(study: Study, say: Translator) -> list[Block]:
     """Return the tables and charts that compare the network today and with the plan.
 
     If there are no works, the tables show today alone.
     """
-    detail = study_detail(study)
+    detail = simulation_details_of_study(study)
     proposal = study.proposal
     has_works = bool(study.budget.lines)
     states = [study.baseline, proposal] if has_works else [study.baseline]
-    blocks: list[Block] = [_network_states_table(states, say)]
+    blocks: list[Block] = [_volumes_and_pressures_table(states, say)]
 
     if too_high := proposal.high_pressure_nodes:
         blocks.append(
@@ -89,31 +91,31 @@ def plan_effect_blocks(study: Study, say: Translator) -> list[Block]:
         )
 
     charts = PlanCharts(detail, say)
-    profile = detail.critical_profile
+    profile = detail.grade_line_to_critical_node
     profile_time = format_clock_time(detail.hydraulics.after.clock_s(profile.step))
     blocks += [
         ChartBlock(say("report.distribution"), charts.pressure_histogram()),
-        ChartBlock(say("report.over-the-day"), charts.peak_day_chart()),
+        ChartBlock(say("report.over-the-day"), charts.peak_day_inflow_leakage_chart()),
         ChartBlock(
             say("report.profile", node=proposal.critical_node, time=profile_time), charts.grade_line_chart(profile)
         ),
     ]
     if has_works:
-        blocks.append(_service_levels_table(say("report.service-after"), detail.service_after, say))
+        blocks.append(_service_levels_by_time_table(say("report.service-after"), detail.service_levels_after_plan, say))
     return blocks
 
 
-def _network_states_table(states: list[NetworkState], say: Translator) -> Table:
+def _volumes_and_pressures_table(states: list[NetworkState], say: Translator) -> Table:
     """Return the table of volumes and pressures, with a column for today and perhaps one for the proposal."""
     rows: list[list[Cell]] = [[say(f"report.{name}")] for name in _NETWORK_STATE_ROWS]
     for state in states:
-        for row, cell in zip(rows, _network_state_column(state, say), strict=True):
+        for row, cell in zip(rows, _volumes_and_pressures_column(state, say), strict=True):
             row.append(cell)
-    state_labels = column_headers(say, "report", "before after")[: len(states)]
+    state_labels = translate_column_headers(say, "report", "before after")[: len(states)]
     return Table(say("section.pressure"), ["", *state_labels], rows)
 
 
-def _network_state_column(state: NetworkState, say: Translator) -> list[Cell]:
+def _volumes_and_pressures_column(state: NetworkState, say: Translator) -> list[Cell]:
     """Return the cells of one state, in the order of `_NETWORK_STATE_ROWS`."""
     return [
         NumberCell(state.inflow_m3_per_day, 1),
@@ -129,6 +131,6 @@ def _network_state_column(state: NetworkState, say: Translator) -> list[Cell]:
     ]
 
 
-def _service_levels_table(title: str, levels: tuple[ServiceLevel, ...], say: Translator) -> Table:
+def _service_levels_by_time_table(title: str, levels: tuple[ServiceLevel, ...], say: Translator) -> Table:
     moments = [say(f"report.moment-{level.name}", time=level.time) for level in levels]
-    return Table(title, ["", *moments], service_level_rows(levels, say))
+    return Table(title, ["", *moments], service_level_table_rows(levels, say))

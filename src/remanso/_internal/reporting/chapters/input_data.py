@@ -16,42 +16,42 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
     findings_of_severity,
-    findings_section,
+    findings_section_blocks,
+    translate_column_headers,
 )
 from remanso._internal.reporting.chapters.summary import plan_assumptions
-from remanso._internal.reporting.wording.build import describe_built_network, describe_water_use
-from remanso._internal.study.results.build import Build, build_detail
-from remanso._internal.study.results.study import Settings, Study, study_detail
+from remanso._internal.reporting.wording.build import describe_built_network_size, describe_demand_allocation
+from remanso._internal.study.results.build import Build, built_model_behind_result
+from remanso._internal.study.results.study import Settings, Study, simulation_details_of_study
 
 _MAX_QA_FLAGS_OF_A_KIND = 5
 _MAX_ISLANDS_LISTED = 50
 
 
-def input_data_blocks(study: Study, say: Translator) -> list[Block]:
+def model_and_design_criteria_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on the model and the design criteria. The Word document's also lists the assumptions."""
     blocks: list[Block]
     if study.build:
-        blocks = built_model_blocks(study.build, say)
+        blocks = built_model_chapter(study.build, say)
         already_listed = study.build.findings
     else:
-        blocks = [TextBlock(_model_sentence(study, say))]
+        blocks = [TextBlock(_describe_given_epanet_model(study, say))]
         already_listed = ()
     assumptions = [finding for finding in plan_assumptions(study) if finding not in already_listed]
     return [
         *blocks,
         Heading(say("document.criteria")),
-        _criteria_table(study.settings, say),
-        FormatSpecificBlocks(in_document=True, blocks=findings_section(say("report.assumptions"), assumptions)),
+        _design_criteria_table(study.settings, say),
+        FormatSpecificBlocks(in_document=True, blocks=findings_section_blocks(say("report.assumptions"), assumptions)),
     ]
 
 
-def _model_sentence(study: Study, say: Translator) -> str:
+def _describe_given_epanet_model(study: Study, say: Translator) -> str:
     """Describe an EPANET model that the user gave: its elements, its length, its elevations and its demand."""
-    network = study_detail(study).hydraulics.before.network
+    network = simulation_details_of_study(study).hydraulics.before.network
     nodes, links = network.nodes, network.links
-    is_counted = network.is_surveyed if network.is_surveyed.any() else nodes.is_junction
+    is_counted = network.has_real_elevation if network.has_real_elevation.any() else nodes.is_junction
     elevations_m = nodes.elevation_m[is_counted]
     return say(
         "document.model",
@@ -67,7 +67,7 @@ def _model_sentence(study: Study, say: Translator) -> str:
     )
 
 
-def _criteria_table(settings: Settings, say: Translator) -> Table:
+def _design_criteria_table(settings: Settings, say: Translator) -> Table:
     """Return the table of design criteria, without those that do not apply."""
     criteria = (
         ("code.min_pressure", NumberCell(settings.min_pressure_m, 1)),
@@ -82,10 +82,10 @@ def _criteria_table(settings: Settings, say: Translator) -> Table:
         ("document.most-closures", NumberCell(settings.max_closures)),
     )
     rows: list[list[Cell]] = [[say(key), cell] for key, cell in criteria if cell.value is not None]
-    return Table(say("document.criteria-table"), column_headers(say, "column", "item value"), rows)
+    return Table(say("document.criteria-table"), translate_column_headers(say, "column", "item value"), rows)
 
 
-def method_blocks(study: Study, say: Translator) -> list[Block]:
+def study_methodology_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on how the study was made, and on what it does not cover."""
     settings = study.settings
     if study.given_plan:
@@ -109,27 +109,27 @@ def method_blocks(study: Study, say: Translator) -> list[Block]:
     return [TextBlock(paragraph) for paragraph in paragraphs]
 
 
-def built_model_blocks(build: Build, say: Translator) -> list[Block]:
+def built_model_chapter(build: Build, say: Translator) -> list[Block]:
     """Return what a built model holds, the files that it was made from, and what was doubted or repaired in them."""
-    from remanso._internal.reporting.figures.static_maps import draw_build_review_map
+    from remanso._internal.reporting.figures.static_maps import draw_built_model_qa_map
 
     blocks: list[Block] = [
-        TextBlock(_built_model_paragraph(build, say)),
-        ChartBlock(say("document.data-map"), draw_build_review_map(build_detail(build), say)),
+        TextBlock(_built_model_summary_paragraph(build, say)),
+        ChartBlock(say("document.data-map"), draw_built_model_qa_map(built_model_behind_result(build), say)),
         TextBlock(say("data.review-files")),
         _input_files_table(build, say),
-        _pipe_sizes_table(build, say),
-        *_water_use_blocks(build, say),
-        *_island_blocks(build, say),
+        _pipe_length_by_size_table(build, say),
+        *_customer_consumption_section(build, say),
+        *_disconnected_pipes_section(build, say),
     ]
     for severity in (Severity.WARNING, Severity.ASSUMPTION, Severity.REPAIR, Severity.NOTE):
-        blocks += findings_section(say(f"data.all-{severity}"), findings_of_severity(build.findings, severity))
+        blocks += findings_section_blocks(say(f"data.all-{severity}"), findings_of_severity(build.findings, severity))
         if severity is Severity.WARNING:
-            blocks += _qa_flag_blocks(build, say)
+            blocks += _places_to_review_section(build, say)
     return blocks
 
 
-def _built_model_paragraph(build: Build, say: Translator) -> str:
+def _built_model_summary_paragraph(build: Build, say: Translator) -> str:
     coordinate_system = say("data.crs", crs=build.crs) if build.crs else say("data.no-crs")
     elevations = say("data.elevations", low=build.min_elevation_m, high=build.max_elevation_m)
     devices = say(
@@ -141,18 +141,20 @@ def _built_model_paragraph(build: Build, say: Translator) -> str:
         valves=build.valves,
         hydrants=build.hydrants,
     )
-    return f"{describe_built_network(build, say)} {coordinate_system} {elevations} {devices}"
+    return f"{describe_built_network_size(build, say)} {coordinate_system} {elevations} {devices}"
 
 
 def _input_files_table(build: Build, say: Translator) -> Table:
     rows: list[list[Cell]] = [
-        [say(f"role.{file.role}"), file.name, say.name_list(file.layers), NumberCell(file.rows)]
-        for file in build_detail(build).files
+        [say(f"role.{file.role}"), file.name, say.format_truncated_name_list(file.layers), NumberCell(file.rows)]
+        for file in built_model_behind_result(build).files
     ]
-    return Table(say("data.files"), column_headers(say, "data", "role file layers rows"), rows, text_columns=3)
+    return Table(
+        say("data.files"), translate_column_headers(say, "data", "role file layers rows"), rows, text_columns=3
+    )
 
 
-def _pipe_sizes_table(build: Build, say: Translator) -> Table:
+def _pipe_length_by_size_table(build: Build, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             say(f"material.{size.material}"),
@@ -164,26 +166,26 @@ def _pipe_sizes_table(build: Build, say: Translator) -> Table:
         for size in build.sizes
     ]
     rows.append([say("data.total"), "", "", "", NumberCell(build.length_m)])
-    columns = column_headers(say, "data", "material nominal class inner length")
+    columns = translate_column_headers(say, "data", "material nominal class inner length")
     return Table(say("data.sizes"), columns, rows, highlighted_rows=[len(rows) - 1])
 
 
-def _water_use_blocks(build: Build, say: Translator) -> list[Block]:
+def _customer_consumption_section(build: Build, say: Translator) -> list[Block]:
     """Return the section on what customers use, with a table by tariff if there are several."""
     use = build.use
     if not use.total_lps:
         return []
-    blocks: list[Block] = [Heading(say("data.use")), TextBlock(" ".join(describe_water_use(build, say)))]
+    blocks: list[Block] = [Heading(say("data.use")), TextBlock(" ".join(describe_demand_allocation(build, say)))]
     if len(use.tariffs) > 1:
         rows: list[list[Cell]] = [
             [tariff.name or "–", NumberCell(tariff.use_lps, 2), NumberCell(100 * tariff.use_lps / use.total_lps, 1)]
             for tariff in use.tariffs
         ]
-        blocks.append(Table(say("data.use"), column_headers(say, "data", "tariff lps share"), rows))
+        blocks.append(Table(say("data.use"), translate_column_headers(say, "data", "tariff lps share"), rows))
     return blocks
 
 
-def _island_blocks(build: Build, say: Translator) -> list[Block]:
+def _disconnected_pipes_section(build: Build, say: Translator) -> list[Block]:
     """Return the table of the groups of pipes that no source reaches, if there are any."""
     if not build.islands:
         return []
@@ -197,20 +199,20 @@ def _island_blocks(build: Build, say: Translator) -> list[Block]:
         ]
         for island in build.islands[:_MAX_ISLANDS_LISTED]
     ]
-    table = Table(say("data.islands"), column_headers(say, "data", "where length customers lps gap"), rows)
-    return [table, *_omitted_rows_caption(len(build.islands) - len(rows), say)]
+    table = Table(say("data.islands"), translate_column_headers(say, "data", "where length customers lps gap"), rows)
+    return [table, *_omitted_row_count_caption(len(build.islands) - len(rows), say)]
 
 
-def _qa_flag_blocks(build: Build, say: Translator) -> list[Block]:
+def _places_to_review_section(build: Build, say: Translator) -> list[Block]:
     """Return the table of places for the engineer to check, with the first few of each kind.
 
     Islands are left out, because they have a table of their own.
     """
-    from remanso._internal.reporting.writers.build_review import list_review_items
+    from remanso._internal.reporting.writers.build_review import list_worded_qa_flags
 
     count_by_kind: Counter[str] = Counter()
     rows: list[list[Cell]] = []
-    for flag in list_review_items(build_detail(build), say):
+    for flag in list_worded_qa_flags(built_model_behind_result(build), say):
         if flag.group != "doubts" or flag.kind == "island":
             continue
         count_by_kind[flag.kind] += 1
@@ -225,10 +227,10 @@ def _qa_flag_blocks(build: Build, say: Translator) -> list[Block]:
     if not rows:
         return []
     table = Table(
-        say("document.doubts"), column_headers(say, "data", "what where subject amount"), rows, text_columns=3
+        say("document.doubts"), translate_column_headers(say, "data", "what where subject amount"), rows, text_columns=3
     )
-    return [table, *_omitted_rows_caption(count_by_kind.total() - len(rows), say)]
+    return [table, *_omitted_row_count_caption(count_by_kind.total() - len(rows), say)]
 
 
-def _omitted_rows_caption(count: int, say: Translator) -> list[Block]:
+def _omitted_row_count_caption(count: int, say: Translator) -> list[Block]:
     return [TextBlock(say("data.unlisted", count=count), "caption")] if count else []

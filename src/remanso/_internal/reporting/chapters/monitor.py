@@ -11,7 +11,7 @@ from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.status.measured_saving import MeasuredSaving
 from remanso._internal.monitoring.status.summary import MonitorStatus
 from remanso._internal.monitoring.status.tank_set_points import SET_POINT_HOURS, SET_POINTS_PER_DAY, SetPointAdvice
-from remanso._internal.reporting.blocks import Block, Cell, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.reporting.blocks import Block, Cell, NumberCell, Table, TextBlock, translate_column_headers
 
 _SET_POINT_FINDING_CODES = ("no-advice", "advice-doubtful", "advice-from-old-level", "supply-unshared")
 """These findings are shown with the tanks' set points, and all others with the problems of the data sources."""
@@ -61,7 +61,9 @@ def dma_status_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
     ]
     keys = "district night-flow best expected inflow predicted non-revenue leakage per-km recoverable"
     alarmed_rows = [index for index, dma in enumerate(status.districts) if dma.has_leak_alarm]
-    table = _table_without_blank_columns(say("monitor.crew"), column_headers(say, "monitor", keys), rows, alarmed_rows)
+    table = _table_without_blank_columns(
+        say("monitor.crew"), translate_column_headers(say, "monitor", keys), rows, alarmed_rows
+    )
     return [table, TextBlock(say("monitor.crew-text"), "caption")]
 
 
@@ -105,10 +107,10 @@ def set_point_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
         return caveats
     supply_key = "monitor.supply-given" if advice.is_supply_given else "monitor.supply-assumed"
     caption = TextBlock(f"{say(supply_key, supply=advice.supply_lps)} {say('monitor.only-advice')}", "caption")
-    return [_set_points_table(advice, say), *caveats, caption]
+    return [_tank_inflow_set_points_table(advice, say), *caveats, caption]
 
 
-def _set_points_table(advice: SetPointAdvice, say: Translator) -> Table:
+def _tank_inflow_set_points_table(advice: SetPointAdvice, say: Translator) -> Table:
     rows: list[list[Cell]] = []
     for tank in advice.tanks:
         set_points = [NumberCell(flow_lps, 1) for flow_lps in tank.set_points_lps]
@@ -127,9 +129,9 @@ def _set_points_table(advice: SetPointAdvice, say: Translator) -> Table:
         for period in range(SET_POINTS_PER_DAY)
     ]
     columns = [
-        *column_headers(say, "monitor", "tank now"),
+        *translate_column_headers(say, "monitor", "tank now"),
         *periods,
-        *column_headers(say, "monitor", "lowest highest short"),
+        *translate_column_headers(say, "monitor", "lowest highest short"),
     ]
     return Table(say("monitor.set-points"), columns, rows)
 
@@ -140,7 +142,7 @@ def channel_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
         [reading.name, reading.place, format_iso_time(reading.time), NumberCell(reading.value, 2), reading.unit]
         for reading in status.channels
     ]
-    columns = column_headers(say, "monitor", "channel place time value unit")
+    columns = translate_column_headers(say, "monitor", "channel place time value unit")
     return [Table(say("monitor.channels"), columns, rows, text_columns=3)]
 
 

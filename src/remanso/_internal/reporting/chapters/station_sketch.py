@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, Chart
-from remanso._internal.reporting.wording.valves import valves_in_stage
+from remanso._internal.reporting.wording.valves import valves_in_prv_stage
 from remanso._internal.study.results.works import PrvStation
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _HALF_VIEW_WIDTH = 42
 """It is the same for one stage as for two, so that the symbols keep their size."""
 
 
-def station_sketch(station: PrvStation, say: Translator) -> Chart:
+def prv_station_schematic(station: PrvStation, say: Translator) -> Chart:
     """Return the schematic of a station, with its stages in series and each low-flow valve on a parallel branch."""
     width = _STAGE_WIDTH * len(station.stages)
     has_low_flow_branch = any(stage.small_valve for stage in station.stages)
@@ -32,8 +32,10 @@ def station_sketch(station: PrvStation, say: Translator) -> Chart:
         panel.text(-5, 0, say("chart.inlet"), ha="right", va="center")
         panel.text(width + 5, 0, say("chart.outlet"), ha="left", va="center")
         for stage_index, stage in enumerate(station.stages):
-            for branch_index, valve in enumerate(valves_in_stage(stage)):
-                _draw_branch(panel, stage_index * _STAGE_WIDTH, -branch_index * _BRANCH_SPACING, valve.dn_mm)
+            for branch_index, valve in enumerate(valves_in_prv_stage(stage)):
+                _draw_prv_branch_with_fittings(
+                    panel, stage_index * _STAGE_WIDTH, -branch_index * _BRANCH_SPACING, valve.dn_mm
+                )
         centre = width / 2
         panel.set(xlim=(centre - _HALF_VIEW_WIDTH, centre + _HALF_VIEW_WIDTH), ylim=(lowest_branch_y - 3.4, 2.6))
         panel.set_axis_off()
@@ -41,7 +43,7 @@ def station_sketch(station: PrvStation, say: Translator) -> Chart:
     return Chart(f"sketch-{station.id}", draw, height_in=1.35 if has_low_flow_branch else 0.7)
 
 
-def _draw_branch(panel: Axes, left: float, y: float, dn_mm: float) -> None:
+def _draw_prv_branch_with_fittings(panel: Axes, left: float, y: float, dn_mm: float) -> None:
     """Draw a branch at height `y`, with a gate valve, a strainer, the PRV and another gate valve."""
     start_x, end_x = left + 1, left + 26
     prv_x = left + 15

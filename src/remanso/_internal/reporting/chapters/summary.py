@@ -14,21 +14,21 @@ from remanso._internal.reporting.blocks import (
     MapElementCell,
     Table,
     TextBlock,
-    column_headers,
     findings_of_severity,
-    findings_section,
+    findings_section_blocks,
+    translate_column_headers,
 )
-from remanso._internal.reporting.wording.alternatives import describe_given_plan
+from remanso._internal.reporting.wording.alternatives import describe_engineers_own_plan
 from remanso._internal.reporting.wording.study import (
-    describe_works,
+    describe_planned_works,
     format_payback,
     format_prv_setting,
-    headline_sentence,
-    select_obstacle_findings,
+    plan_saving_and_cost_headline,
+    select_findings_blocking_a_plan,
 )
-from remanso._internal.reporting.wording.valves import describe_station_valves
-from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.supply import collect_supply_findings
+from remanso._internal.reporting.wording.valves import describe_prv_station_valves
+from remanso._internal.study.results.study import Study, simulation_details_of_study
+from remanso._internal.study.results.supply import collect_supply_check_findings
 
 _GRAVE_WARNING_CODES = ("overloaded", "overloaded-by-curve", "no-elevations")
 """These warnings put the whole study in doubt, so they come before its headline."""
@@ -44,12 +44,14 @@ def plan_assumptions(study: Study) -> list[Finding]:
     Those of a supply check are left to its own chapter, except those of the design scenarios, which bind the plan.
     """
     scenario_findings = study.supply.scenarios.findings if study.supply.scenarios else ()
-    supply_only = [finding for finding in collect_supply_findings(study.supply) if finding not in scenario_findings]
+    supply_only = [
+        finding for finding in collect_supply_check_findings(study.supply) if finding not in scenario_findings
+    ]
     assumptions = findings_of_severity(study.findings, Severity.ASSUMPTION)
     return [finding for finding in assumptions if finding not in supply_only]
 
 
-def summary_blocks(study: Study, say: Translator) -> list[Block]:
+def study_summary_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the summary: what the plan saves and costs, the works to do, and the warnings and assumptions."""
     warnings = findings_of_severity(study.findings, Severity.WARNING)
     grave_warnings = [finding for finding in warnings if finding.code in _GRAVE_WARNING_CODES]
@@ -58,32 +60,32 @@ def summary_blocks(study: Study, say: Translator) -> list[Block]:
     main_assumptions = [finding for finding in assumptions if finding.code in _MAIN_ASSUMPTION_CODES]
 
     blocks: list[Block] = [TextBlock(finding.text(say.lang), "alarm") for finding in grave_warnings]
-    blocks.append(TextBlock(headline_sentence(study, say), "headline"))
+    blocks.append(TextBlock(plan_saving_and_cost_headline(study, say), "headline"))
     if study.budget.lines:
         blocks += [
-            _key_figures(study, say),
-            TextBlock(" ".join(_effect_sentences(study, say))),
+            _headline_saving_and_cost_numbers(study, say),
+            TextBlock(" ".join(_describe_plan_benefits(study, say))),
             Heading(say("report.what-to-do")),
-            ItemList(describe_works(study, say), is_ordered=True),
+            ItemList(describe_planned_works(study, say), is_ordered=True),
         ]
     if study.stations:
         blocks.append(_new_prvs_table(study, say))
-    if verdict := describe_given_plan(study, say):
+    if verdict := describe_engineers_own_plan(study, say):
         blocks.append(TextBlock(verdict))
-    blocks += findings_section(say("report.obstacles"), select_obstacle_findings(study))
-    blocks += findings_section(say("report.warnings"), other_warnings)
+    blocks += findings_section_blocks(say("report.obstacles"), select_findings_blocking_a_plan(study))
+    blocks += findings_section_blocks(say("report.warnings"), other_warnings)
     blocks.append(
-        FormatSpecificBlocks(in_document=False, blocks=findings_section(say("report.assumptions"), assumptions))
+        FormatSpecificBlocks(in_document=False, blocks=findings_section_blocks(say("report.assumptions"), assumptions))
     )
     blocks.append(
         FormatSpecificBlocks(
-            in_document=True, blocks=findings_section(say("document.main-assumptions"), main_assumptions)
+            in_document=True, blocks=findings_section_blocks(say("document.main-assumptions"), main_assumptions)
         )
     )
     return blocks
 
 
-def _key_figures(study: Study, say: Translator) -> KeyFigures:
+def _headline_saving_and_cost_numbers(study: Study, say: Translator) -> KeyFigures:
     saving = study.saving
     currency = study.currency
     net_present_value = say("report.npv-short", value=saving.net_present_value, currency=currency)
@@ -103,31 +105,35 @@ def _new_prvs_table(study: Study, say: Translator) -> Table:
             MapElementCell(station.id, station.id),
             station.link,
             station.node,
-            describe_station_valves(station.stages, say),
+            describe_prv_station_valves(station.stages, say),
             format_prv_setting(station, say),
         ]
         for station in study.stations
     ]
-    columns = column_headers(say, "report", "valve pipe beside-node hardware setting-m")
+    columns = translate_column_headers(say, "report", "valve pipe beside-node hardware setting-m")
     return Table(say("report.new-valves"), columns, rows, text_columns=4)
 
 
-def _effect_sentences(study: Study, say: Translator) -> list[str]:
+def _describe_plan_benefits(study: Study, say: Translator) -> list[str]:
     """Say how the plan changes losses and mean pressure, how many homes the saving would serve, and its range."""
     before, after = study.baseline, study.proposal
-    losses_before, losses_after = _format_before_and_after(before.losses_percent, after.losses_percent, say)
-    pressure_before, pressure_after = _format_before_and_after(before.mean_pressure_m, after.mean_pressure_m, say)
+    losses_before, losses_after = _format_before_and_after_numbers(before.losses_percent, after.losses_percent, say)
+    pressure_before, pressure_after = _format_before_and_after_numbers(
+        before.mean_pressure_m, after.mean_pressure_m, say
+    )
     sentences = [
         say("report.effect", before=losses_before, after=losses_after, high=pressure_before, low=pressure_after)
     ]
     if homes := study.saving.homes_served:
-        sentences.append(say("report.homes", count=homes, use=study_detail(study).options.prices.home_m3_per_month))
+        sentences.append(
+            say("report.homes", count=homes, use=simulation_details_of_study(study).options.prices.home_m3_per_month)
+        )
     if len(study.saving_range) > 1:
         sentences.append(_saving_range_sentence(study, say))
     return sentences
 
 
-def _format_before_and_after(before: float, after: float, say: Translator) -> tuple[str, str]:
+def _format_before_and_after_numbers(before: float, after: float, say: Translator) -> tuple[str, str]:
     """Format two figures as whole numbers, or with one decimal if they are close."""
     decimals = 1 if abs(before - after) < _CLOSE_DIFFERENCE else 0
     return say.number(before, decimals), say.number(after, decimals)

@@ -14,12 +14,12 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
+    translate_column_headers,
 )
-from remanso._internal.reporting.chapters.hydraulics import plan_effect_blocks
+from remanso._internal.reporting.chapters.hydraulics import before_and_after_plan_section
 from remanso._internal.reporting.figures.static_maps import draw_pressure_map
-from remanso._internal.reporting.wording.study import describe_works, format_prv_setting, programmed_prvs
-from remanso._internal.reporting.wording.valves import format_range
+from remanso._internal.reporting.wording.study import describe_planned_works, format_prv_setting, list_modulated_prvs
+from remanso._internal.reporting.wording.valves import format_number_range
 from remanso._internal.study.results.prv_programmes import ValveProgramme
 from remanso._internal.study.results.study import Study
 
@@ -27,25 +27,29 @@ _TIMED_SETTINGS_PER_TABLE = 12
 """A longer timetable is continued in another table, so that it fits the width of a page."""
 
 
-def proposal_blocks(study: Study, say: Translator) -> list[Block]:
+def proposed_works_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on the PRVs to reset, the boundary valves, the meters, the programmes and their effect."""
     overview: list[Block] = [
-        ItemList(describe_works(study, say), is_ordered=True),
+        ItemList(describe_planned_works(study, say), is_ordered=True),
         ChartBlock(say("document.map-plan"), draw_pressure_map(study, True, say)),
     ]
     blocks: list[Block] = [FormatSpecificBlocks(in_document=True, blocks=overview)]
-    for table in (prv_resets_table(study, say), boundary_valves_table(study, say), flow_meters_table(study, say)):
+    for table in (
+        existing_prv_new_settings_table(study, say),
+        boundary_valves_table(study, say),
+        proposed_flow_meters_table(study, say),
+    ):
         if table.rows:
             blocks.append(table)
-    if programmed_prvs(study):
+    if list_modulated_prvs(study):
         blocks.append(Heading(say("report.programmes")))
-        blocks += programme_blocks(study, say)
+        blocks += prv_controller_settings_section(study, say)
     blocks.append(Heading(say("document.effect")))
-    blocks += plan_effect_blocks(study, say)
+    blocks += before_and_after_plan_section(study, say)
     return blocks
 
 
-def prv_resets_table(study: Study, say: Translator) -> Table:
+def existing_prv_new_settings_table(study: Study, say: Translator) -> Table:
     """Return the table of the existing PRVs that get a new setting."""
     rows: list[list[Cell]] = [
         [
@@ -58,7 +62,7 @@ def prv_resets_table(study: Study, say: Translator) -> Table:
         ]
         for reset in study.resets
     ]
-    columns = column_headers(say, "report", "valve coordinates old-setting setting-m mean-flow sigma")
+    columns = translate_column_headers(say, "report", "valve coordinates old-setting setting-m mean-flow sigma")
     return Table(say("report.resets"), columns, rows, text_columns=2)
 
 
@@ -74,11 +78,11 @@ def boundary_valves_table(study: Study, say: Translator) -> Table:
         ]
         for closure in study.closures
     ]
-    columns = column_headers(say, "report", "link between coordinates work diameter")
+    columns = translate_column_headers(say, "report", "link between coordinates work diameter")
     return Table(say("report.closures"), columns, rows, text_columns=4)
 
 
-def flow_meters_table(study: Study, say: Translator) -> Table:
+def proposed_flow_meters_table(study: Study, say: Translator) -> Table:
     """Return the table of the flow meters to fit. If the plan has DMAs, it names those on each side of a meter."""
     has_dmas = bool(study.sectors)
     supply = say("report.supply")
@@ -96,22 +100,22 @@ def flow_meters_table(study: Study, say: Translator) -> Table:
         ]
         rows.append(row)
     text_keys = ["link", "between-sectors", "coordinates"] if has_dmas else ["link", "coordinates"]
-    columns = column_headers(say, "report", [*text_keys, "diameter", "mean-flow", "max-flow", "reverses"])
+    columns = translate_column_headers(say, "report", [*text_keys, "diameter", "mean-flow", "max-flow", "reverses"])
     return Table(say("report.meters"), columns, rows, text_columns=len(text_keys))
 
 
-def programme_blocks(study: Study, say: Translator) -> list[Block]:
+def prv_controller_settings_section(study: Study, say: Translator) -> list[Block]:
     """Return the settings to enter in the controller of each flow-modulated or time-modulated PRV."""
     blocks: list[Block] = []
-    for prv in programmed_prvs(study):
+    for prv in list_modulated_prvs(study):
         assert prv.programme is not None
         if prv.programme.curve:
-            blocks += _flow_modulation_blocks(prv.id, prv.programme, say)
-        blocks += _time_modulation_tables(prv.id, prv.programme, say)
+            blocks += _prv_setting_by_flow_section(prv.id, prv.programme, say)
+        blocks += _prv_setting_timetables(prv.id, prv.programme, say)
     return blocks
 
 
-def _flow_modulation_blocks(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Block]:
+def _prv_setting_by_flow_section(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Block]:
     """Return a sentence on which flow the PRV follows, and the table of its setting at each flow."""
     key = "report.follows-supply" if programme.follows_supply else "report.follows-feeds"
     follows = say(key, count=len(programme.metered_links), links=programme.metered_links)
@@ -122,7 +126,7 @@ def _flow_modulation_blocks(prv_id: str, programme: ValveProgramme, say: Transla
     return [TextBlock(f"{prv_id} {follows}"), table]
 
 
-def _time_modulation_tables(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Table]:
+def _prv_setting_timetables(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Table]:
     """Return the PRV's timetable, if it has one, as tables of which only the first has a title."""
     tables = []
     for first in range(0, len(programme.times), _TIMED_SETTINGS_PER_TABLE):
@@ -134,7 +138,7 @@ def _time_modulation_tables(prv_id: str, programme: ValveProgramme, say: Transla
     return tables
 
 
-def dma_blocks(study: Study, say: Translator) -> list[Block]:
+def proposed_dmas_chapter(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on the plan's DMAs, or no blocks if it has none."""
     if not study.sectors:
         return []
@@ -151,11 +155,11 @@ def dmas_table(study: Study, say: Translator) -> Table:
             ", ".join(dma.sources) or "–",
             NumberCell(dma.pipe_length_km, 1),
             NumberCell(dma.customers),
-            format_range(dma.min_elevation_m, dma.max_elevation_m, say),
-            format_range(dma.min_pressure_m, dma.max_pressure_m, say),
+            format_number_range(dma.min_elevation_m, dma.max_elevation_m, say),
+            format_number_range(dma.min_pressure_m, dma.max_pressure_m, say),
             NumberCell(len(dma.closed_links)),
         ]
         for dma in study.sectors
     ]
     keys = "sector inlets outlets water-from length-km customers elevation-m pressure-m closure-count"
-    return Table(say("section.sectors"), column_headers(say, "report", keys), rows, text_columns=4)
+    return Table(say("section.sectors"), translate_column_headers(say, "report", keys), rows, text_columns=4)

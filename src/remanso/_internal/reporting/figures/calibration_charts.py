@@ -58,7 +58,7 @@ class CalibrationCharts:
                 after=after.hourly_means(meter.modelled_flow_m3s(after), hour_count) / LPS,
             )
             all_series.append(series)
-        return self._split_into_charts("meters", all_series, self._say("report.flow-lps"))
+        return self._split_series_into_charts("meters", all_series, self._say("report.flow-lps"))
 
     def pressure_charts(self) -> list[Chart]:
         """Return charts of pressure, with one panel for each logger. Spot readings are too few to get a panel."""
@@ -81,20 +81,22 @@ class CalibrationCharts:
                 after=after_m[of_logger],
             )
             all_series.append(series)
-        return self._split_into_charts("loggers", all_series, self._say("fit.pressure-m"))
+        return self._split_series_into_charts("loggers", all_series, self._say("fit.pressure-m"))
 
-    def _split_into_charts(self, name: str, all_series: list[_InstrumentSeries], y_label: str) -> list[Chart]:
+    def _split_series_into_charts(self, name: str, all_series: list[_InstrumentSeries], y_label: str) -> list[Chart]:
         """Return as many charts as it takes to give each series a panel."""
         charts = []
         for first in range(0, len(all_series), _PANELS_PER_CHART):
             chart_series = all_series[first : first + _PANELS_PER_CHART]
             rows = math.ceil(len(chart_series) / _PANELS_PER_ROW)
             height_in = max(DEFAULT_HEIGHT_IN, _ROW_HEIGHT_IN * rows + _MARGIN_HEIGHT_IN)
-            draw = partial(self._draw_panels, chart_series, y_label)
+            draw = partial(self._draw_measured_vs_modelled_panels, chart_series, y_label)
             charts.append(Chart(f"{name}{first}", draw, len(chart_series), rows, height_in))
         return charts
 
-    def _draw_panels(self, chart_series: list[_InstrumentSeries], y_label: str, axes: list[Axes]) -> None:
+    def _draw_measured_vs_modelled_panels(
+        self, chart_series: list[_InstrumentSeries], y_label: str, axes: list[Axes]
+    ) -> None:
         say = self._say
         for position, (panel, series) in enumerate(zip(axes, chart_series, strict=True)):
             hours = series.elapsed_hours + self._start_hour

@@ -69,7 +69,7 @@ def format_year_axis(panel: Axes, say: Translator) -> None:
     panel.set(xlabel=say("demand.year"))
 
 
-def render_chart(chart: Chart, say: Translator, file_formats: Sequence[str]) -> dict[str, bytes]:
+def render_chart_to_image_bytes(chart: Chart, say: Translator, file_formats: Sequence[str]) -> dict[str, bytes]:
     """Draw a chart, and return its file in each of these formats. No file records when it was made."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -121,7 +121,7 @@ class ChartRenderer:
     def render_svg(self, chart: Chart) -> Markup:
         """Return the chart as an `<svg>` element to put in an HTML page."""
         file_formats = ["svg", "png"] if self._caches_png else ["svg"]
-        files = render_chart(chart, self._say, file_formats)
+        files = render_chart_to_image_bytes(chart, self._say, file_formats)
         self._png_by_chart[chart] = files.get("png", b"")
         return _to_inline_svg(files["svg"].decode("utf-8"))
 
@@ -130,7 +130,7 @@ class ChartRenderer:
         cached = self._png_by_chart.get(chart)
         if cached:
             return cached
-        return render_chart(chart, self._say, ["png"])["png"]
+        return render_chart_to_image_bytes(chart, self._say, ["png"])["png"]
 
 
 def _to_inline_svg(svg_file: str) -> Markup:

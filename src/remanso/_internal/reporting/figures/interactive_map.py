@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.common.i18n import Translator, message_catalogue
+from remanso._internal.common.i18n import Translator, load_translation_catalogue
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, Links, NodeKind
 from remanso._internal.reporting.element_tables import number_prv_zones
-from remanso._internal.reporting.figures.peak_day import find_peak_day, find_steps_at_clock_hours
+from remanso._internal.reporting.figures.peak_day import find_peak_demand_day, find_steps_at_clock_hours
 from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_band_bounds_m
 from remanso._internal.reporting.wording.study import format_prv_setting
-from remanso._internal.reporting.wording.valves import describe_station_valves
-from remanso._internal.study.results.build import Build, build_detail
+from remanso._internal.reporting.wording.valves import describe_prv_station_valves
+from remanso._internal.study.results.build import Build, built_model_behind_result
 from remanso._internal.study.results.detail import PlanHydraulics
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.study import Study, simulation_details_of_study
 from remanso._internal.study.results.works import PrvReset, PrvStation
 
 # Pressures go to the script as 16-bit integers of decimetres. The lowest integer stands for no pressure.
@@ -70,7 +70,7 @@ class MapGrid:
         self.origin = xy.min(axis=0)
         self.scale = _GRID_EXTENT / max(longer_side, 1e-12)
 
-    def to_grid(self, points: Any) -> list[int]:
+    def to_grid_coordinates(self, points: Any) -> list[int]:
         """Convert one point or several from the model's coordinates to the map's, as a flat list of x, y, x, y..."""
         xy = np.reshape(points, (-1, 2))
         grid_xy = np.rint((xy - self.origin) * self.scale)
@@ -79,12 +79,12 @@ class MapGrid:
 
 def study_map_data(study: Study, say: Translator) -> dict[str, Any]:
     """Return all that the report's map shows: the network, its DMAs, the problems in its data and the plan."""
-    hydraulics = study_detail(study).hydraulics
+    hydraulics = simulation_details_of_study(study).hydraulics
     settings = study.settings
     return {
         **network_map_data(hydraulics.before, settings.min_pressure_m, settings.max_pressure_m, say),
         **dma_map_data(study),
-        "problems": list_problem_markers(study, say),
+        "problems": list_data_problem_markers(study, say),
         "plan": plan_map_data(hydraulics, study.stations, study.resets, say),
     }
 
@@ -95,7 +95,7 @@ def network_map_data(
     """Return the map's data for the network as it is today. The pressure limits set the bands of colour."""
     network = baseline.network
     nodes, links = network.nodes, network.links
-    layout = geometry.lay_out_network(network)
+    layout = geometry.lay_out_network_for_map(network)
     frame = MapGrid(layout.xy)
 
     captions = []
@@ -105,11 +105,11 @@ def network_map_data(
     else:
         metres_per_unit = geometry.metres_per_map_unit(network, layout.xy * frame.scale)
     if network.times.duration_s >= 2 * SECONDS_PER_DAY:
-        captions.append(say("report.shown-day", day=find_peak_day(baseline) + 1))
+        captions.append(say("report.shown-day", day=find_peak_demand_day(baseline) + 1))
 
     return {
         "lang": say.lang,
-        "words": _map_messages(say),
+        "words": _translated_map_messages(say),
         "caption": " ".join(captions),
         "bands": {"bounds": pressure_band_bounds_m(min_pressure_m, max_pressure_m), "colours": PRESSURE_COLOURS},
         "hour": baseline.clock_s(baseline.peak_step) // SECONDS_PER_HOUR,
@@ -117,31 +117,31 @@ def network_map_data(
         "nodes": {
             "id": nodes.ids,
             "kind": [NodeKind(kind).name.lower() for kind in nodes.kind],
-            "xy": frame.to_grid(layout.xy),
+            "xy": frame.to_grid_coordinates(layout.xy),
             "elevation": nodes.elevation_m.round(1).tolist(),
         },
         "links": {
             "id": links.ids,
-            "kind": [_link_kind_name(kind) for kind in links.kind],
+            "kind": [_link_type_name_for_map(kind) for kind in links.kind],
             "start": links.start.tolist(),
             "end": links.end.tolist(),
             "diameter": np.rint(links.diameter_m * 1000).astype(int).tolist(),
             "length": links.length_m.round(1).tolist(),
             "closed": np.flatnonzero(links.always_closed).tolist(),
-            "vertices": {link: frame.to_grid(points) for link, points in layout.vertices.items()},
+            "vertices": {link: frame.to_grid_coordinates(points) for link, points in layout.vertices.items()},
         },
-        "today": _encode_peak_day(baseline, baseline, slice(None), slice(None)),
+        "today": _encode_peak_day_pressure_and_flow(baseline, baseline, slice(None), slice(None)),
     }
 
 
-def _link_kind_name(kind: int) -> str:
+def _link_type_name_for_map(kind: int) -> str:
     """Return the script's name for a kind of link. A pipe with a check valve is shown as a pipe."""
     return "pipe" if kind <= LinkKind.PIPE else LinkKind(kind).name.lower()
 
 
-def _map_messages(say: Translator) -> dict[str, str]:
+def _translated_map_messages(say: Translator) -> dict[str, str]:
     """Return the messages that the map's script shows, by their keys without the prefix."""
-    catalogue = message_catalogue(say.lang)
+    catalogue = load_translation_catalogue(say.lang)
     return {key.removeprefix("map."): text for key, text in catalogue.items() if key.startswith("map.")}
 
 
@@ -152,50 +152,52 @@ def plan_map_data(
     plan, planned = hydraulics.plan, hydraulics.planned
     node_zones, zone_names = number_prv_zones(planned)
     return {
-        **_encode_peak_day(hydraulics.before, hydraulics.after, planned.node_positions, planned.link_positions),
+        **_encode_peak_day_pressure_and_flow(
+            hydraulics.before, hydraulics.after, planned.node_positions, planned.link_positions
+        ),
         "zone": node_zones.tolist(),
         "zoneNames": zone_names,
         "stations": [
             {
                 "id": station.id,
                 "link": site.link,
-                "node": site.node,
+                "node": site.adjacent_node,
                 "setting": format_prv_setting(station, say),
-                "hardware": describe_station_valves(station.stages, say),
+                "hardware": describe_prv_station_valves(station.stages, say),
             }
             for site, station in zip(plan.sites, stations, strict=True)
         ],
         "resets": {
             link: [say.number(reset.old_setting_m, 1), format_prv_setting(reset, say)]
-            for link, reset in zip(plan.resets, resets, strict=True)
+            for link, reset in zip(plan.existing_prvs_to_reset, resets, strict=True)
         },
         "closures": sorted(plan.closures),
-        "meters": sorted(plan.metered),
+        "meters": sorted(plan.links_needing_meters),
     }
 
 
-def _encode_peak_day(
+def _encode_peak_day_pressure_and_flow(
     baseline: RunResults, run: RunResults, nodes: list[int] | slice, links: list[int] | slice
 ) -> dict[str, str]:
     """Return a run's pressures in decimetres and flows in l/s at each hour of the baseline's peak day, in Base64.
 
     `nodes` and `links` say where the baseline's elements are in the run's network.
     """
-    steps = find_steps_at_clock_hours(run, find_peak_day(baseline), np.arange(24.0))
+    steps = find_steps_at_clock_hours(run, find_peak_demand_day(baseline), np.arange(24.0))
     has_pressure = run.supplied[steps] & ~run.network.has_placeholder_elevation
     pressure_dm = np.rint(run.pressure_m[steps] * 10).clip(-_MAX_PRESSURE_DM, _MAX_PRESSURE_DM)
     pressure_dm = np.where(has_pressure, pressure_dm, _NO_PRESSURE)
     flow_lps = run.flow_m3s[steps][:, links] / LPS
-    return {"pressure": _to_base64(pressure_dm[:, nodes], "<i2"), "flow": _to_base64(flow_lps, "<f4")}
+    return {"pressure": _array_to_base64(pressure_dm[:, nodes], "<i2"), "flow": _array_to_base64(flow_lps, "<f4")}
 
 
-def _to_base64(values: Floats, dtype: str) -> str:
+def _array_to_base64(values: Floats, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes(order="C")).decode("ascii")
 
 
 def dma_map_data(study: Study) -> dict[str, Any]:
     """Return the map's data for the DMAs: each node's DMA, and each DMA's name and colour."""
-    detail = study_detail(study)
+    detail = simulation_details_of_study(study)
     if detail.dma_labels is None:
         node_dmas = []
         colours = []
@@ -219,30 +221,32 @@ def _choose_dma_colours(labels: Ints, links: Links, dma_count: int) -> list[int]
     return colours
 
 
-def list_problem_markers(study: Study, say: Translator) -> list[dict[str, Any]]:
+def list_data_problem_markers(study: Study, say: Translator) -> list[dict[str, Any]]:
     """Return markers for the elements that warnings about the model's data name, and for a build's QA flags."""
-    xy = geometry.lay_out_network(study_detail(study).hydraulics.before.network).xy
-    build_markers = _mark_qa_flags(study.build, say) if study.build else []
-    finding_markers = _mark_findings(study, xy, say)
+    xy = geometry.lay_out_network_for_map(simulation_details_of_study(study).hydraulics.before.network).xy
+    build_markers = _map_markers_for_qa_flags(study.build, say) if study.build else []
+    finding_markers = _map_markers_for_findings(study, xy, say)
     markers = [*reversed(finding_markers), *build_markers][:_MAX_MARKERS]
     frame = MapGrid(xy)
-    return [{"symbol": marker.symbol, "at": frame.to_grid(marker.xy), "text": marker.text} for marker in markers]
+    return [
+        {"symbol": marker.symbol, "at": frame.to_grid_coordinates(marker.xy), "text": marker.text} for marker in markers
+    ]
 
 
-def _mark_qa_flags(build: Build, say: Translator) -> list[_ProblemMarker]:
+def _map_markers_for_qa_flags(build: Build, say: Translator) -> list[_ProblemMarker]:
     """Return a marker for each of a build's QA flags that has a position and is more than a note."""
-    from remanso._internal.reporting.writers.build_review import list_review_items
+    from remanso._internal.reporting.writers.build_review import list_worded_qa_flags
 
     markers = []
-    for item in list_review_items(build_detail(build), say):
+    for item in list_worded_qa_flags(built_model_behind_result(build), say):
         if item.x is not None and item.group != "notes":
             markers.append(_ProblemMarker(item.group, (item.x, item.y), item.text_with_amount(say)))
     return markers
 
 
-def _mark_findings(study: Study, xy: Floats, say: Translator) -> list[_ProblemMarker]:
+def _map_markers_for_findings(study: Study, xy: Floats, say: Translator) -> list[_ProblemMarker]:
     """Return a marker at each node or link that a finding about the model's data names."""
-    network = study_detail(study).hydraulics.before.network
+    network = simulation_details_of_study(study).hydraulics.before.network
     markers = []
     for finding in study.findings:
         is_about_links = finding.code in _LINK_FINDING_CODES

@@ -9,7 +9,7 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
 
 
-def find_peak_day(baseline: RunResults) -> int:
+def find_peak_demand_day(baseline: RunResults) -> int:
     """Return the day of the peak demand, counted from 0. If the run ends within that day, return the last whole one."""
     last_whole_day = int(baseline.time_s[-1]) // SECONDS_PER_DAY - 1
     peak_day = int(baseline.time_s[baseline.peak_step]) // SECONDS_PER_DAY

@@ -21,7 +21,7 @@ from remanso._internal.reporting.figures.chart_rendering import (
     LIMIT_COLOUR,
     Chart,
 )
-from remanso._internal.reporting.figures.peak_day import find_peak_day, find_steps_at_clock_hours
+from remanso._internal.reporting.figures.peak_day import find_peak_demand_day, find_steps_at_clock_hours
 from remanso._internal.study.results.alternatives import TradeOffPoint
 from remanso._internal.study.results.detail import StudyDetail
 
@@ -44,7 +44,7 @@ class PlanCharts:
         self._limits = detail.options.limits
         self._before = detail.hydraulics.before
         self._after = detail.hydraulics.after
-        self._peak_day = find_peak_day(self._before)
+        self._peak_day = find_peak_demand_day(self._before)
         # Each run to show comes with its colour and its label in the legend.
         self._styled_runs = [(self._before, BEFORE_COLOUR, say("report.before"))]
         if self._after is not self._before:
@@ -59,7 +59,7 @@ class PlanCharts:
             mean_pressures_m: list[Floats] = []
             lengths_m = []
             for run, _, _ in self._styled_runs:
-                mean_pressures_m.append(run.weight @ run.pressure_m)
+                mean_pressures_m.append(run.step_duration_share @ run.pressure_m)
                 lengths_m.append(run.network.pipe_length_m * run.supplied.all(axis=0))
             edges_m, bin_m = self._choose_pressure_bins(mean_pressures_m, lengths_m)
 
@@ -79,15 +79,15 @@ class PlanCharts:
 
         return Chart("distribution", draw)
 
-    def peak_day_chart(self) -> Chart:
+    def peak_day_inflow_leakage_chart(self) -> Chart:
         """Return a chart of the network's inflow and leakage over the peak day."""
 
         def draw(axes: list[Axes]) -> None:
             inflow_panel, leakage_panel = axes
             for run, colour, label in self._styled_runs:
-                inflow_lps = (run.total_use_m3s + run.total_leak_m3s) / LPS
-                self._plot_peak_day(inflow_panel, run, inflow_lps, colour, label)
-                self._plot_peak_day(leakage_panel, run, run.total_leak_m3s / LPS, colour, label)
+                inflow_lps = (run.total_consumption_m3s + run.total_leak_m3s) / LPS
+                self._plot_series_over_peak_day(inflow_panel, run, inflow_lps, colour, label)
+                self._plot_series_over_peak_day(leakage_panel, run, run.total_leak_m3s / LPS, colour, label)
             inflow_panel.set(ylabel=self._say("report.inflow-lps"), ylim=(0, None))
             leakage_panel.set(ylabel=self._say("report.leakage-lps"), ylim=(0, None))
 
@@ -115,12 +115,12 @@ class PlanCharts:
             panel.plot(distance_km[in_baseline], head_before_m, color=BEFORE_COLOUR, label=say("chart.head-before"))
             if self._after is not self._before:
                 panel.plot(distance_km, profile.head_after_m, color=AFTER_COLOUR, label=say("chart.head-after"))
-            self._label_prvs_and_ends(panel, profile, distance_km)
+            self._label_grade_line_prvs_and_ends(panel, profile, distance_km)
             panel.set(xlabel=say("chart.distance"), ylabel=say("chart.height"), ylim=(bottom_m, None))
 
         return Chart("profile", draw, height_in=3.4)
 
-    def station_chart(self, valve: int) -> Chart:
+    def prv_flow_and_pressure_chart(self, valve: int) -> Chart:
         """Return a chart of a PRV's flow and pressures over the peak day. `valve` is its link in the plan's network."""
 
         def draw(axes: list[Axes]) -> None:
@@ -129,16 +129,16 @@ class PlanCharts:
             run = self._after
             inlet_m = run.pressure_m[:, run.network.links.start[valve]]
             outlet_m = run.pressure_m[:, run.network.links.end[valve]]
-            self._plot_peak_day(flow_panel, run, run.flow_m3s[:, valve] / LPS, AFTER_COLOUR, None)
-            self._plot_peak_day(pressure_panel, run, inlet_m, BEFORE_COLOUR, say("chart.inlet"))
-            self._plot_peak_day(pressure_panel, run, outlet_m, AFTER_COLOUR, say("chart.outlet"))
+            self._plot_series_over_peak_day(flow_panel, run, run.flow_m3s[:, valve] / LPS, AFTER_COLOUR, None)
+            self._plot_series_over_peak_day(pressure_panel, run, inlet_m, BEFORE_COLOUR, say("chart.inlet"))
+            self._plot_series_over_peak_day(pressure_panel, run, outlet_m, AFTER_COLOUR, say("chart.outlet"))
             for panel, key in zip(axes, ("flow-lps", "pressure-m"), strict=True):
                 _, top = panel.get_ylim()
                 panel.set(ylabel=say(f"report.{key}"), ylim=(0, 1.1 * top))
 
         return Chart(f"station-{valve}", draw, panels=2, height_in=2.2)
 
-    def trade_off_chart(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Chart:
+    def saving_by_prv_count_chart(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Chart:
         """Return a chart of the net present value and the share of leakage saved, against the number of new PRVs.
 
         Args:
@@ -176,7 +176,7 @@ class PlanCharts:
         first_edge_m = spanned_m.min() // bin_m * bin_m
         return np.arange(first_edge_m, spanned_m.max() + bin_m, bin_m), bin_m
 
-    def _label_prvs_and_ends(self, panel: Axes, profile: GradeLineProfile, distance_km: Floats) -> None:
+    def _label_grade_line_prvs_and_ends(self, panel: Axes, profile: GradeLineProfile, distance_km: Floats) -> None:
         """Put a dot and an ID on the plan's grade line at each PRV's inlet, and at both ends of the profile."""
         nodes, links = self._after.network.nodes, self._after.network.links
         labels = []
@@ -195,7 +195,9 @@ class PlanCharts:
             panel.plot(*point, "o", color=AFTER_COLOUR, markersize=4)
             panel.annotate(text, point, xytext=offset_pt, textcoords="offset points", ha=alignment, fontsize=8)
 
-    def _plot_peak_day(self, panel: Axes, run: RunResults, values: Floats, colour: str, label: str | None) -> None:
+    def _plot_series_over_peak_day(
+        self, panel: Axes, run: RunResults, values: Floats, colour: str, label: str | None
+    ) -> None:
         """Plot the peak day from midnight to midnight, given a value for each time step of a run."""
         steps = find_steps_at_clock_hours(run, self._peak_day, _CLOCK_HOURS)
         panel.step(_CLOCK_HOURS, values[steps], where="post", color=colour, label=label)

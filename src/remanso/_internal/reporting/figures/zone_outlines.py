@@ -16,7 +16,7 @@ _HULL_RATIO = 0.15
 """How closely the outer boundary follows the points, from 0 for the tightest hull to 1 for the convex one."""
 
 
-def outline_point_groups(xy: Floats, groups: Sequence[Mask], margin: float) -> list[Any]:
+def outline_point_groups_as_polygons(xy: Floats, groups: Sequence[Mask], margin: float) -> list[Any]:
     """Return a MultiPolygon for each group of points, which covers what is nearer to them than to the other points.
 
     Args:
@@ -29,10 +29,10 @@ def outline_point_groups(xy: Floats, groups: Sequence[Mask], margin: float) -> l
     except shapely.errors.GEOSException:
         # One coordinate that is far off leaves too little precision for the others. Each point then gets a disc.
         areas = [shapely.buffer(shapely.multipoints(xy[group]), margin, quad_segs=2) for group in groups]
-    return [_keep_polygons(area) for area in areas]
+    return [_keep_only_polygons(area) for area in areas]
 
 
-def _keep_polygons(area: Any) -> Any:
+def _keep_only_polygons(area: Any) -> Any:
     """Return a geometry as a MultiPolygon, without its lines, points and empty parts."""
     polygons = [part for part in shapely.get_parts(area) if part.geom_type == "Polygon" and not part.is_empty]
     return shapely.MultiPolygon(polygons)

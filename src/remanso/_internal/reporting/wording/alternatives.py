@@ -19,7 +19,7 @@ _NPV_TOLERANCE = 1
 """Net present values that differ by no more than this, in the study's currency, count as equal."""
 
 
-def trade_off_rows(study: Study, say: Translator) -> list[list[str]]:
+def prv_count_trade_off_rows(study: Study, say: Translator) -> list[list[str]]:
     """Return a row for the best plan with each number of new PRVs, with a label on the one that is proposed."""
     rows = []
     for point in study.trade_off:
@@ -30,7 +30,7 @@ def trade_off_rows(study: Study, say: Translator) -> list[list[str]]:
     return rows
 
 
-def control_rows(study: Study, say: Translator) -> list[list[str]]:
+def prv_control_comparison_rows(study: Study, say: Translator) -> list[list[str]]:
     """Return a row for the proposal under each kind of PRV control."""
     return [
         [
@@ -42,7 +42,7 @@ def control_rows(study: Study, say: Translator) -> list[list[str]]:
     ]
 
 
-def ranking_rows(ranking: Ranking, say: Translator) -> list[list[str]]:
+def town_ranking_rows(ranking: Ranking, say: Translator) -> list[list[str]]:
     """Return a row for each ranked town, with an asterisk on losses that were assumed."""
     rows = []
     for town in ranking.towns:
@@ -65,12 +65,12 @@ def _cost_benefit_cells(investment: float, saving: LeakageSaving, say: Translato
     ]
 
 
-def explain_recommendation(study: Study, say: Translator) -> str:
+def explain_recommended_prv_count(study: Study, say: Translator) -> str:
     """Explain why one point of the trade-off curve is recommended, and what the next point would bring."""
     curve = study.trade_off
     index = next(index for index, point in enumerate(curve) if point.is_recommended)
     recommended = curve[index]
-    sentences = [_recommendation_sentence(study, recommended, say)]
+    sentences = [_recommended_plan_sentence(study, recommended, say)]
 
     if index + 1 < len(curve):
         following = curve[index + 1]
@@ -96,7 +96,7 @@ def explain_recommendation(study: Study, say: Translator) -> str:
     return " ".join(sentences)
 
 
-def _recommendation_sentence(study: Study, recommended: TradeOffPoint, say: Translator) -> str:
+def _recommended_plan_sentence(study: Study, recommended: TradeOffPoint, say: Translator) -> str:
     """Name the recommended plan and the criterion by which it is the best."""
     plan = Phrase("choice.plan", {"count": recommended.valves}) if recommended.valves else Phrase("choice.no-new-valve")
     npv_to_beat = recommended.saving.net_present_value + _NPV_TOLERANCE
@@ -108,7 +108,7 @@ def _recommendation_sentence(study: Study, recommended: TradeOffPoint, say: Tran
     return say(f"choice.{criterion}", plan=plan)
 
 
-def describe_given_plan(study: Study, say: Translator) -> str | None:
+def describe_engineers_own_plan(study: Study, say: Translator) -> str | None:
     """Say whether the engineer's own plan keeps the rules, and compare its saving with the proposal's.
 
     Return None if no plan was given with its settings.

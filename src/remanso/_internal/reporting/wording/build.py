@@ -6,14 +6,14 @@ from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.study.results.build import Build
 
 
-def describe_built_network(build: Build, say: Translator) -> str:
+def describe_built_network_size(build: Build, say: Translator) -> str:
     """Say how long the built network is, and how many pipes, junctions and loops it has."""
     return say(
         "data.built", length=build.length_m / 1000, pipes=build.pipes, junctions=build.junctions, loops=build.loops
     )
 
 
-def describe_water_use(build: Build, say: Translator) -> list[str]:
+def describe_demand_allocation(build: Build, say: Translator) -> list[str]:
     """Say how much water customers use and how it was allocated to junctions. With no use, the list is empty."""
     use = build.use
     if not use.total_lps:

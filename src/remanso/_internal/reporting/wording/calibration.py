@@ -7,7 +7,7 @@ from remanso._internal.study.results.calibration import (
     Calibration,
     PressureErrors,
     PressureFitSummary,
-    calibration_detail,
+    calibrated_model_behind_result,
 )
 
 # These are the keys of column headers, in the message catalogue's group "fit".
@@ -22,7 +22,7 @@ def describe_calibration_fit(calibration: Calibration, say: Translator) -> list[
     """Say how closely the model follows the logged flows and the logged pressures, where there are such logs."""
     sentences = []
     if calibration.meters:
-        dma_leakages = calibration_detail(calibration).dma_leakages
+        dma_leakages = calibrated_model_behind_result(calibration).dma_leakages
         is_by_volume = any(fitted.dma.is_fitted_by_volume for fitted in dma_leakages)
         worst_miss_lps = max(meter.worst_hour_lps for meter in calibration.meters)
         sentences.append(
@@ -45,7 +45,7 @@ def describe_calibration_fit(calibration: Calibration, say: Translator) -> list[
     return sentences
 
 
-def validation_sentences(pressures: PressureFitSummary, say: Translator) -> list[str]:
+def calibration_validation_sentences(pressures: PressureFitSummary, say: Translator) -> list[str]:
     """Say how well the fit predicts readings that were held back, and loggers that were left out in turn."""
     held_back_m = pressures.held_back_rmse_m
     left_out_m = pressures.unseen_rmse_m
@@ -55,19 +55,21 @@ def validation_sentences(pressures: PressureFitSummary, say: Translator) -> list
     ]
 
 
-def logger_error_rows(pressures: PressureFitSummary, say: Translator) -> list[list[str]]:
+def pressure_logger_error_rows(pressures: PressureFitSummary, say: Translator) -> list[list[str]]:
     """Return a row of errors for each pressure logger, and a last row for all of them. "!" marks a suspect logger."""
     rows = []
     for logger in pressures.loggers:
         offset = say.number(logger.offset_m, 2)
         if logger.is_suspect:
             offset += " !"
-        rows.append([logger.name, logger.node, *_error_cells(logger.before, logger.after, offset, say)])
-    rows.append([say("fit.all"), "", *_error_cells(pressures.before, pressures.after, "", say)])
+        rows.append([logger.name, logger.node, *_pressure_error_table_cells(logger.before, logger.after, offset, say)])
+    rows.append([say("fit.all"), "", *_pressure_error_table_cells(pressures.before, pressures.after, "", say)])
     return rows
 
 
-def _error_cells(before: PressureErrors, after: PressureErrors, offset: str, say: Translator) -> list[str]:
+def _pressure_error_table_cells(
+    before: PressureErrors, after: PressureErrors, offset: str, say: Translator
+) -> list[str]:
     return [
         say.number(before.rmse_m, 2),
         say.number(after.rmse_m, 2),
@@ -78,7 +80,7 @@ def _error_cells(before: PressureErrors, after: PressureErrors, offset: str, say
     ]
 
 
-def pipe_class_rows(pressures: PressureFitSummary, say: Translator) -> list[list[str]]:
+def calibrated_pipe_friction_rows(pressures: PressureFitSummary, say: Translator) -> list[list[str]]:
     """Return a row for each class of pipes, with its roughness and minor loss before and after the fit.
 
     A "?" marks a value that the logs do not determine.

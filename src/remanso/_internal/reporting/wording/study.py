@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.wording.valves import format_range
+from remanso._internal.reporting.wording.valves import format_number_range
 from remanso._internal.study.results.study import Study
 from remanso._internal.study.results.works import PrvReset, PrvStation
 
@@ -38,7 +38,7 @@ def format_payback(years: float | None, say: Translator) -> str:
     return say("report.years", years=years)
 
 
-def headline_sentence(study: Study, say: Translator) -> str:
+def plan_saving_and_cost_headline(study: Study, say: Translator) -> str:
     """Sum up what the plan saves and costs, or say that there are no works to propose."""
     if not study.budget.lines:
         return say("report.headline-nothing", leakage=study.baseline.leakage_m3_per_day)
@@ -62,7 +62,7 @@ def headline_sentence(study: Study, say: Translator) -> str:
     )
 
 
-def describe_works(study: Study, say: Translator) -> list[str]:
+def describe_planned_works(study: Study, say: Translator) -> list[str]:
     """Return a sentence for each kind of work in the plan, such as how many PRVs to install."""
     existing_boundary_valves = sum(closure.valve_exists for closure in study.closures)
     counts = {
@@ -70,13 +70,13 @@ def describe_works(study: Study, say: Translator) -> list[str]:
         "reset": len(study.resets),
         "close-existing": existing_boundary_valves,
         "close-new": len(study.closures) - existing_boundary_valves,
-        "programme": len(programmed_prvs(study)),
+        "programme": len(list_modulated_prvs(study)),
         "meter": len(study.meters),
     }
     return [say(f"action.{name}", count=count) for name, count in counts.items() if count]
 
 
-def programmed_prvs(study: Study) -> list[PrvStation | PrvReset]:
+def list_modulated_prvs(study: Study) -> list[PrvStation | PrvReset]:
     """Return the plan's PRVs whose setting changes with the time or the flow, new ones first."""
     prvs: list[PrvStation | PrvReset] = [*study.stations, *study.resets]
     return [prv for prv in prvs if prv.programme]
@@ -89,25 +89,25 @@ def format_prv_setting(valve: PrvStation | PrvReset, say: Translator) -> str:
     """
     decimals = 1 if round(valve.setting_m, 1) == round(valve.setting_m, 2) else 2
     if valve.programme:
-        return format_range(valve.programme.lowest_m, valve.setting_m, say, decimals)
+        return format_number_range(valve.programme.lowest_m, valve.setting_m, say, decimals)
     return say.number(valve.setting_m, decimals)
 
 
-def select_obstacle_findings(study: Study) -> list[Finding]:
+def select_findings_blocking_a_plan(study: Study) -> list[Finding]:
     """Return the findings that tell what stands in the way of a plan."""
     return [finding for finding in study.findings if finding.code.startswith("obstacle-")]
 
 
-def service_level_rows(conditions: Sequence[ServiceLevel], say: Translator) -> list[list[str]]:
+def service_level_table_rows(conditions: Sequence[ServiceLevel], say: Translator) -> list[list[str]]:
     """Return a row for each measure of service, with a column for each service level, such as peak hour or night."""
     rows = [[say(f"report.{name}")] for name in _SERVICE_LEVEL_ROWS]
     for level in conditions:
-        for row, cell in zip(rows, _service_level_column(level, say), strict=True):
+        for row, cell in zip(rows, _service_level_table_column(level, say), strict=True):
             row.append(cell)
     return rows
 
 
-def _service_level_column(level: ServiceLevel, say: Translator) -> list[str]:
+def _service_level_table_column(level: ServiceLevel, say: Translator) -> list[str]:
     """Return the cells of one service level, in the order of `_SERVICE_LEVEL_ROWS`."""
     return [
         say.number(level.inflow_lps, 1),

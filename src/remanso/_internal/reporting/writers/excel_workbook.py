@@ -14,17 +14,24 @@ from typing import Any
 import xlsxwriter
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Cell, NumberCell, Report, Table, column_headers, format_cell
+from remanso._internal.reporting.blocks import (
+    Cell,
+    NumberCell,
+    Report,
+    Table,
+    format_table_cell,
+    translate_column_headers,
+)
 from remanso._internal.reporting.chapters.cost_benefit import bill_of_quantities_table
-from remanso._internal.reporting.chapters.field_sheet import works_steps_table
+from remanso._internal.reporting.chapters.field_sheet import works_checklist_table
 from remanso._internal.reporting.chapters.works import (
     boundary_valves_table,
     dmas_table,
-    flow_meters_table,
-    prv_resets_table,
+    existing_prv_new_settings_table,
+    proposed_flow_meters_table,
 )
-from remanso._internal.reporting.element_tables import ElementTables
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.reporting.element_tables import NetworkElementTables
+from remanso._internal.study.results.study import Study, simulation_details_of_study
 
 _SUPPLY_CHAPTERS = ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
 """Each of these chapters of the report gets a sheet with its tables."""
@@ -72,14 +79,14 @@ class _WorkbookWriter:
     def write_cell(self, sheet: Any, row: int, column: int, cell: Cell, is_bold: bool = False, style: str = "") -> None:
         """Write a figure as a number, and any other cell as text, which is wrapped if it is long."""
         if not isinstance(cell, NumberCell):
-            text = format_cell(cell, self._say)[:_MAX_CELL_LENGTH]
+            text = format_table_cell(cell, self._say)[:_MAX_CELL_LENGTH]
             if not style and len(text) > _MAX_COLUMN_WIDTH:
                 style = "wrapped"
             sheet.write_string(row, column, text, self.cell_format(None, is_bold, style))
         elif cell.value is not None:
             sheet.write_number(row, column, cell.value, self.cell_format(cell.decimals, is_bold, style))
 
-    def add_sheet(self, name: str, tables: Sequence[Table]) -> Any:
+    def add_sheet_of_tables(self, name: str, tables: Sequence[Table]) -> Any:
         """Add and return a sheet with the tables one below another, each under its title.
 
         A single table has no title and starts at the top, so that it can be sorted and filtered.
@@ -108,7 +115,7 @@ class _WorkbookWriter:
     def add_filtered_sheet(self, table: Table, name: str | None = None) -> None:
         """Add a sheet with a table and a filter on its columns, unless it has no rows. `name` defaults to its title."""
         if table.rows:
-            sheet = self.add_sheet(name or table.title, [table])
+            sheet = self.add_sheet_of_tables(name or table.title, [table])
             sheet.autofilter(0, 0, len(table.rows), len(table.headers) - 1)
 
     def close(self) -> None:
@@ -131,35 +138,35 @@ class _WorkbookWriter:
             sampled_rows = table.rows[:_ROWS_SAMPLED_FOR_WIDTH]
             for column, header in enumerate(table.headers):
                 header_width = len(header) // 2 + 3
-                cell_widths = [len(format_cell(cells[column], self._say)) + 2 for cells in sampled_rows]
+                cell_widths = [len(format_table_cell(cells[column], self._say)) + 2 for cells in sampled_rows]
                 widest = max(widths.get(column, _MIN_COLUMN_WIDTH), header_width, *cell_widths)
                 widths[column] = min(widest, _MAX_COLUMN_WIDTH)
         return widths
 
 
-def render_workbook(study: Study, report: Report, elements: ElementTables) -> bytes:
+def render_study_excel_workbook(study: Study, report: Report, elements: NetworkElementTables) -> bytes:
     """Return a workbook of a study's budget, works, zones, nodes, pipes, supply tables and findings."""
     content = io.BytesIO()
     say = Translator(study.lang)
     writer = _WorkbookWriter(content, say)
-    _BudgetSheet(writer, study, say).write_formulas()
-    writer.add_filtered_sheet(elements.valve_table().to_report_table(say))
+    _CostEstimateSheet(writer, study, say).write_formulas()
+    writer.add_filtered_sheet(elements.valve_sizing_table().to_report_table(say))
 
     works_tables = [
-        elements.station_table().to_report_table(say),
-        prv_resets_table(study, say),
+        elements.prv_station_table().to_report_table(say),
+        existing_prv_new_settings_table(study, say),
         boundary_valves_table(study, say),
-        flow_meters_table(study, say),
+        proposed_flow_meters_table(study, say),
     ]
     works_tables = [table for table in works_tables if table.rows]
     if works_tables:
-        writer.add_sheet(say("sheet.works"), works_tables)
-    writer.add_filtered_sheet(works_steps_table(study, say), say("sheet.field"))
+        writer.add_sheet_of_tables(say("sheet.works"), works_tables)
+    writer.add_filtered_sheet(works_checklist_table(study, say), say("sheet.field"))
 
-    area_tables = [elements.zone_table().to_report_table(say)]
+    area_tables = [elements.pressure_zone_table().to_report_table(say)]
     if study.sectors:
         area_tables.append(dmas_table(study, say))
-    writer.add_sheet(say("sheet.sectors"), area_tables)
+    writer.add_sheet_of_tables(say("sheet.sectors"), area_tables)
     writer.add_filtered_sheet(elements.node_table().to_report_table(say))
     writer.add_filtered_sheet(elements.link_table().to_report_table(say))
 
@@ -167,20 +174,20 @@ def render_workbook(study: Study, report: Report, elements: ElementTables) -> by
         if chapter.name in _SUPPLY_CHAPTERS:
             chapter_tables = [block for block in chapter.blocks if isinstance(block, Table)]
             if chapter_tables:
-                writer.add_sheet(chapter.title, chapter_tables)
-    writer.add_filtered_sheet(_findings_table(study, say))
+                writer.add_sheet_of_tables(chapter.title, chapter_tables)
+    writer.add_filtered_sheet(_study_findings_table(study, say))
     writer.close()
     return content.getvalue()
 
 
-def _findings_table(study: Study, say: Translator) -> Table:
+def _study_findings_table(study: Study, say: Translator) -> Table:
     rows = []
     for finding in study.findings:
         rows.append([say(f"severity.{finding.severity}"), finding.text(say.lang), ", ".join(finding.elements)])
-    return Table(say("sheet.notes"), column_headers(say, "listing", "kind text elements"), rows)
+    return Table(say("sheet.notes"), translate_column_headers(say, "listing", "kind text elements"), rows)
 
 
-class _BudgetSheet:
+class _CostEstimateSheet:
     """This sheet holds the bill of quantities and the appraisal as formulas, so that prices can be changed.
 
     Its rows are counted from 1, as they are in the formulas.
@@ -190,35 +197,35 @@ class _BudgetSheet:
         self._writer = writer
         self._study = study
         self._say = say
-        self._prices = study_detail(study).options.prices
-        self._sheet = writer.add_sheet(say("sheet.budget"), [bill_of_quantities_table(study, say)])
+        self._prices = simulation_details_of_study(study).options.prices
+        self._sheet = writer.add_sheet_of_tables(say("sheet.budget"), [bill_of_quantities_table(study, say)])
 
     def write_formulas(self) -> None:
         """Replace the bill's amounts with formulas, and add the appraisal below it."""
-        total_row = self._write_bill()
-        self._write_appraisal(total_row)
+        total_row = self._write_bill_of_quantities()
+        self._write_financial_appraisal(total_row)
         self._sheet.set_column(_LABEL_COLUMN, _LABEL_COLUMN, 52)
         self._sheet.set_column(_QUANTITY_COLUMN, _AMOUNT_COLUMN, 16)
 
-    def _write_bill(self) -> int:
+    def _write_bill_of_quantities(self) -> int:
         """Write the lines of the bill, its subtotal, its overhead and its total. Return the row of the total."""
         budget = self._study.budget
         for row, line in enumerate(budget.lines, start=2):
-            self._write_input(row, _QUANTITY_COLUMN, NumberCell(line.quantity))
-            self._write_input(row, _PRICE_COLUMN, NumberCell(line.unit_price, 2))
+            self._write_input_cell(row, _QUANTITY_COLUMN, NumberCell(line.quantity))
+            self._write_input_cell(row, _PRICE_COLUMN, NumberCell(line.unit_price, 2))
             self._write_formula(row, f"=B{row}*C{row}", line.amount)
 
         subtotal_row = len(budget.lines) + 2
         overhead_row = subtotal_row + 1
         total_row = subtotal_row + 2
         self._write_formula(subtotal_row, f"=SUM(D1:D{subtotal_row - 1})", budget.subtotal)
-        self._write_label(overhead_row, self._say("price.overhead_percent"))
-        self._write_input(overhead_row, _PRICE_COLUMN, NumberCell(self._prices.overhead_percent, 1))
+        self._write_label_cell(overhead_row, self._say("price.overhead_percent"))
+        self._write_input_cell(overhead_row, _PRICE_COLUMN, NumberCell(self._prices.overhead_percent, 1))
         self._write_formula(overhead_row, f"=D{subtotal_row}*C{overhead_row}/100", budget.overhead)
         self._write_formula(total_row, f"=D{subtotal_row}+D{overhead_row}", budget.total, is_bold=True)
         return total_row
 
-    def _write_appraisal(self, total_row: int) -> None:
+    def _write_financial_appraisal(self, total_row: int) -> None:
         """Write the appraisal's inputs, and then the yearly saving and upkeep, the payback and the present value."""
         say = self._say
         prices = self._prices
@@ -233,8 +240,8 @@ class _BudgetSheet:
         first_input_row = total_row + 2
         input_cells = []
         for row, (key, figure) in enumerate(inputs.items(), start=first_input_row):
-            self._write_label(row, say(key))
-            self._write_input(row, _AMOUNT_COLUMN, figure)
+            self._write_label_cell(row, say(key))
+            self._write_input_cell(row, _AMOUNT_COLUMN, figure)
             input_cells.append(f"D{row}")
 
         # These are references to cells, for the formulas.
@@ -252,15 +259,15 @@ class _BudgetSheet:
         }
         for row, (key, (formula, value)) in enumerate(results.items(), start=first_result_row):
             is_bold = key == "sheet.npv"
-            self._write_label(row, say(key), is_bold)
+            self._write_label_cell(row, say(key), is_bold)
             self._write_formula(row, formula, value, is_bold)
         note_row = first_result_row + len(results) + 1
         self._sheet.write_string(note_row - 1, _LABEL_COLUMN, say("sheet.budget-note", currency=self._study.currency))
 
-    def _write_label(self, row: int, text: str, is_bold: bool = False) -> None:
+    def _write_label_cell(self, row: int, text: str, is_bold: bool = False) -> None:
         self._writer.write_cell(self._sheet, row - 1, _LABEL_COLUMN, text, is_bold)
 
-    def _write_input(self, row: int, column: int, figure: NumberCell) -> None:
+    def _write_input_cell(self, row: int, column: int, figure: NumberCell) -> None:
         self._writer.write_cell(self._sheet, row - 1, column, figure, style="input")
 
     def _write_formula(self, row: int, formula: str, value: float | str, is_bold: bool = False) -> None:

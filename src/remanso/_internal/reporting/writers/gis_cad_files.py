@@ -17,7 +17,7 @@ import shapely
 from ezdxf.addons.r12writer import r12writer
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from remanso._internal.io.geo.gis.vector_reader import gdal_options
+from remanso._internal.io.geo.gis.vector_reader import temporary_gdal_options
 
 _FIXED_DATE = "2000-01-01T00:00:00.000Z"
 """A GeoPackage records when it was written, and the same input must give the same bytes."""
@@ -40,12 +40,12 @@ def encode_geopackage(layers: Mapping[str, GisLayer], crs: str | None) -> bytes:
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(folder, "layers.gpkg")
-        with gdal_options({"OGR_CURRENT_DATE": _FIXED_DATE}):
+        with temporary_gdal_options({"OGR_CURRENT_DATE": _FIXED_DATE}):
             for name, layer in layers.items():
                 if not len(layer.shapes):
                     continue
                 try:
-                    _write_layer(path, name, layer, crs)
+                    _write_geopackage_layer(path, name, layer, crs)
                 except (DataSourceError, DataLayerError) as failure:
                     # GDAL reports a full disk only by SQLite's message, which comes at the end of its own.
                     reason = str(failure).rpartition(": ")[2]
@@ -53,7 +53,7 @@ def encode_geopackage(layers: Mapping[str, GisLayer], crs: str | None) -> bytes:
         return path.read_bytes()
 
 
-def _write_layer(path: Path, name: str, layer: GisLayer, crs: str | None) -> None:
+def _write_geopackage_layer(path: Path, name: str, layer: GisLayer, crs: str | None) -> None:
     columns = []
     for values in layer.fields.values():
         dtype = object if isinstance(values[0], str) else None

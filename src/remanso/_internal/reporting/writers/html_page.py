@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Report, format_cell
+from remanso._internal.reporting.blocks import Report, format_table_cell
 from remanso._internal.reporting.figures.chart_rendering import Chart
 
 _ENTRY_MODULE = "report.js"
@@ -26,9 +26,9 @@ def report_stylesheet() -> str:
     return _read_static_file("report.css") + _read_static_file("map.css")
 
 
-def template_helpers(say: Translator) -> dict[str, Any]:
+def report_template_helpers(say: Translator) -> dict[str, Any]:
     """Return the functions that the templates of the blocks and of the map call."""
-    return {"say": say, "kind_of": lambda block: type(block).__name__, "cell_text": partial(format_cell, say=say)}
+    return {"say": say, "kind_of": lambda block: type(block).__name__, "cell_text": partial(format_table_cell, say=say)}
 
 
 def render_html_report(
@@ -42,21 +42,21 @@ def render_html_report(
         svg: The function that draws a chart.
         map_data: What the interactive map shows. With None, the page has no map and no script.
     """
-    template = _environment().get_template("report.html")
+    template = _jinja_environment().get_template("report.html")
     html = template.render(
-        template_helpers(say),
+        report_template_helpers(say),
         report=report,
         drawn=svg,
         map=map_data,
         style=Markup(report_stylesheet()),
         entry_module=_ENTRY_MODULE,
-        module_urls=_module_data_urls(),
+        module_urls=_javascript_module_data_urls(),
     )
     return html.encode("utf-8")
 
 
 @cache
-def _module_data_urls() -> dict[str, str]:
+def _javascript_module_data_urls() -> dict[str, str]:
     """Return the entry module and all that it imports as `data:` URLs, by file name, for the page's import map.
 
     A `data:` URL has no folder for "./map.js" to be relative to. So each such import becomes the bare name "map.js",
@@ -81,6 +81,6 @@ def _read_static_file(name: str) -> str:
 
 
 @cache
-def _environment() -> Environment:
+def _jinja_environment() -> Environment:
     loader = PackageLoader("remanso._internal.reporting")
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)

@@ -14,20 +14,20 @@ from remanso._internal.io.monitor_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import format_toml_value
 from remanso._internal.network import geometry
 from remanso._internal.network.model import Network
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.study import Study, simulation_details_of_study
 from remanso._internal.study.results.telemetry import PlannedInstrument, TelemetryPlan
 
 _COMMENT_WIDTH = 110
 _CHECKSUM_LINE_LENGTH = len("# 00000000\n")
 
 
-def draft_monitor_file(study: Study, say: Translator) -> bytes:
+def draft_monitoring_config(study: Study, say: Translator) -> bytes:
     """Return a monitor.toml with the DMAs, tanks, valves and instruments of a study's plan.
 
     Its last line is a checksum, by which a later study can tell whether the user has edited it.
     """
     telemetry = TelemetryPlan(study, say("monitor.whole"))
-    network = study_detail(study).hydraulics.after.network
+    network = simulation_details_of_study(study).hydraulics.after.network
     xy = geometry.read_node_coordinates(network)
 
     def comment(key: str) -> str:
@@ -48,14 +48,14 @@ def draft_monitor_file(study: Study, say: Translator) -> bytes:
     parts += [format_toml_table("[[tanks]]", keys) for keys in telemetry.tanks]
     parts += [format_toml_table("[[valves]]", keys) for keys in telemetry.valves]
     for instrument in telemetry.instruments:
-        place = _describe_place(instrument, network, xy, say)
+        place = _describe_instrument_location(instrument, network, xy, say)
         keys = {"name": instrument.name, "kind": instrument.kind, **instrument.channel_keys, "place": place}
         parts.append(format_toml_table("[[channels]]", keys))
     parts.append(f"\n{comment('seal')}")
     return _append_checksum("".join(parts).encode("utf-8", "replace"))
 
 
-def is_unused_draft(path: Path) -> bool:
+def is_monitor_config_replaceable(path: Path) -> bool:
     """Return whether a monitor.toml may be replaced: it is absent, or it is unedited and has no history database."""
     if not path.is_file():
         return True
@@ -68,24 +68,24 @@ def format_toml_table(heading: str, keys: Mapping[str, Any]) -> str:
     """Return a TOML table under a heading such as "[works]". A tuple of a number and a unit becomes a quantity."""
     lines = [f"\n{heading}\n"]
     for key, value in keys.items():
-        lines.append(f"{key} = {format_toml_value(_format_quantities(value))}\n")
+        lines.append(f"{key} = {format_toml_value(_format_number_unit_tuples(value))}\n")
     return "".join(lines)
 
 
-def _format_quantities(value: Any) -> Any:
+def _format_number_unit_tuples(value: Any) -> Any:
     """Replace each tuple of a number and a unit with a text such as "25.00 m", also inside lists and dictionaries."""
     if isinstance(value, tuple):
         number, unit = value
         # Adding zero turns -0.0 into 0.0.
         return f"{number + 0.0:.2f} {unit}"
     if isinstance(value, dict):
-        return {key: _format_quantities(item) for key, item in value.items()}
+        return {key: _format_number_unit_tuples(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_format_quantities(item) for item in value]
+        return [_format_number_unit_tuples(item) for item in value]
     return value
 
 
-def _describe_place(instrument: PlannedInstrument, network: Network, xy: Floats, say: Translator) -> str:
+def _describe_instrument_location(instrument: PlannedInstrument, network: Network, xy: Floats, say: Translator) -> str:
     """Return the pipe or node where an instrument goes, in words, with its coordinates if it has any."""
     if instrument.is_link:
         element_kind = say("map.pipe")

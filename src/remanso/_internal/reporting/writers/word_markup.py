@@ -42,28 +42,28 @@ def to_xml_safe_text(text: str) -> str:
     return _FORBIDDEN_IN_XML.sub("?", text)
 
 
-def parse_element(markup: str) -> Any:
+def parse_word_xml_element(markup: str) -> Any:
     """Parse one XML element that uses Word's `w:` prefix without declaring it."""
     with_namespace = re.sub(r"^<([\w:]+)", rf"<\1 {nsdecls('w')}", markup)
     return parse_xml(with_namespace)
 
 
-def add_field(paragraph: Any, code: str, value: str) -> None:
+def add_word_field_code(paragraph: Any, code: str, value: str) -> None:
     """Append a field with a code such as "PAGE" to a paragraph. It shows `value` until Word updates it."""
-    for run in _field_runs(code, value):
-        paragraph._p.append(parse_element(run))
+    for run in _word_field_code_xml(code, value):
+        paragraph._p.append(parse_word_xml_element(run))
 
 
-def update_fields_on_opening(document: Any) -> None:
+def update_word_fields_on_opening(document: Any) -> None:
     """Ask Word to update the document's fields, such as page numbers, when it opens it."""
     compatibility = document.settings.element.xpath("./w:compat")[0]
-    compatibility.addprevious(parse_element('<w:updateFields w:val="true"/>'))
+    compatibility.addprevious(parse_word_xml_element('<w:updateFields w:val="true"/>'))
 
 
-def add_bookmark(paragraph: Any, name: str, number: int) -> None:
+def bookmark_chapter_heading(paragraph: Any, name: str, number: int) -> None:
     """Bookmark a chapter's heading for the table of contents. `number` must be unique in the document."""
-    paragraph._p.insert(1, parse_element(f'<w:bookmarkStart w:id="{number}" w:name="_Toc_{name}"/>'))
-    paragraph._p.append(parse_element(f'<w:bookmarkEnd w:id="{number}"/>'))
+    paragraph._p.insert(1, parse_word_xml_element(f'<w:bookmarkStart w:id="{number}" w:name="_Toc_{name}"/>'))
+    paragraph._p.append(parse_word_xml_element(f'<w:bookmarkEnd w:id="{number}"/>'))
 
 
 def fill_table_of_contents(paragraphs: Sequence[Any], chapters: Sequence[tuple[str, str]]) -> None:
@@ -72,12 +72,16 @@ def fill_table_of_contents(paragraphs: Sequence[Any], chapters: Sequence[tuple[s
     Only a word processor knows the page numbers, so each is a field. LibreOffice would not fill them in a TOC field.
     """
     for number, (paragraph, (name, title)) in enumerate(zip(paragraphs, chapters, strict=True), start=1):
-        entry = _run_xml(_text_xml(f"{number}.") + "<w:tab/>" + _text_xml(title) + "<w:tab/>")
-        page_number = "".join(_field_runs(f"PAGEREF _Toc_{name} \\h", ""))
-        paragraph._p.append(parse_element(f'<w:hyperlink w:anchor="_Toc_{name}">{entry}{page_number}</w:hyperlink>'))
+        entry = _wrap_in_word_run_xml(
+            _wrap_in_word_text_xml(f"{number}.") + "<w:tab/>" + _wrap_in_word_text_xml(title) + "<w:tab/>"
+        )
+        page_number = "".join(_word_field_code_xml(f"PAGEREF _Toc_{name} \\h", ""))
+        paragraph._p.append(
+            parse_word_xml_element(f'<w:hyperlink w:anchor="_Toc_{name}">{entry}{page_number}</w:hyperlink>')
+        )
 
 
-def restart_numbering(document: Any, paragraphs: Sequence[Any]) -> None:
+def restart_word_list_numbering(document: Any, paragraphs: Sequence[Any]) -> None:
     """Number a list's paragraphs from 1. Otherwise, all the lists of one style would share a single count."""
     numbering = document.part.numbering_part.element
     shared_id = document.styles["List Number"].element.pPr.numPr.numId.val
@@ -89,7 +93,7 @@ def restart_numbering(document: Any, paragraphs: Sequence[Any]) -> None:
         list_properties.get_or_add_numId().val = new_count.numId
 
 
-def add_table(
+def add_word_table(
     document: Any,
     headers: Sequence[str],
     rows: Sequence[Sequence[str]],
@@ -109,10 +113,10 @@ def add_table(
             whose columns are equal, centred and shaded, and which has no rules.
     """
     is_panel = marked_style != "Table Text"
-    widths = _fit_column_widths(headers, rows or [headers])
+    widths = _fit_word_table_column_widths(headers, rows or [headers])
     if is_panel:
         widths = [_TABLE_WIDTH_TWIPS // len(widths)] * len(widths)
-    table = _TableFormat(widths, text_columns, is_panel)
+    table = _WordTableFormat(widths, text_columns, is_panel)
 
     rows_xml = []
     if headers:
@@ -128,12 +132,12 @@ def add_table(
         rows_xml.append(
             table.row_xml(cells, style_id, is_header=False, is_bold=is_marked, keeps_with_next=keeps_with_next)
         )
-    element = parse_element(f"<w:tbl>{table.properties_xml()}{''.join(rows_xml)}</w:tbl>")
+    element = parse_word_xml_element(f"<w:tbl>{table.properties_xml()}{''.join(rows_xml)}</w:tbl>")
     document.element.body.sectPr.addprevious(element)
 
 
 @dataclass(frozen=True)
-class _TableFormat:
+class _WordTableFormat:
     """A table format holds what all the rows of a table share, and writes their XML."""
 
     widths_twips: list[int]
@@ -159,10 +163,10 @@ class _TableFormat:
         bold = "<w:rPr><w:b/></w:rPr>" if is_bold else ""
         cells_xml = []
         for column, (text, width) in enumerate(zip(cells, self.widths_twips, strict=True)):
-            alignment = self._alignment(column)
+            alignment = self._column_alignment(column)
             cell_properties = f'<w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{shading}</w:tcPr>'
             text_properties = f'<w:pPr><w:pStyle w:val="{style_id}"/>{keep_next}<w:jc w:val="{alignment}"/></w:pPr>'
-            run = _run_xml(bold + _text_xml(text))
+            run = _wrap_in_word_run_xml(bold + _wrap_in_word_text_xml(text))
             cells_xml.append(f"<w:tc>{cell_properties}<w:p>{text_properties}{run}</w:p></w:tc>")
 
         row_properties = "<w:cantSplit/>"
@@ -173,18 +177,18 @@ class _TableFormat:
             row_properties += "<w:tblHeader/>"
         return f"<w:tr><w:trPr>{row_properties}</w:trPr>{''.join(cells_xml)}</w:tr>"
 
-    def _alignment(self, column: int) -> str:
+    def _column_alignment(self, column: int) -> str:
         if self.is_panel:
             return "center"
         return "left" if column < self.text_columns else "right"
 
 
-def _fit_column_widths(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+def _fit_word_table_column_widths(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
     """Divide the table's width so that no word or short cell is broken, and long text shares what is left."""
     minimum_widths = []
     preferred_widths = []
     for column, cells in enumerate(zip(*rows, strict=True)):
-        minimum, preferred = _measure_column(headers[column] if headers else "", cells)
+        minimum, preferred = _min_and_ideal_column_widths(headers[column] if headers else "", cells)
         minimum_widths.append(minimum)
         preferred_widths.append(preferred)
 
@@ -201,7 +205,7 @@ def _fit_column_widths(headers: Sequence[str], rows: Sequence[Sequence[str]]) ->
     return [round(width * _TABLE_WIDTH_TWIPS / total) for width in widths]
 
 
-def _measure_column(header: str, cells: Sequence[str]) -> tuple[float, float]:
+def _min_and_ideal_column_widths(header: str, cells: Sequence[str]) -> tuple[float, float]:
     """Return the least width in twips that a column needs, and the width that would keep its cells on one line."""
     longest_cell = max(map(len, cells))
     unbroken_lengths = [2]
@@ -217,20 +221,20 @@ def _measure_column(header: str, cells: Sequence[str]) -> tuple[float, float]:
     return minimum, max(preferred, minimum)
 
 
-def _field_runs(code: str, value: str) -> list[str]:
+def _word_field_code_xml(code: str, value: str) -> list[str]:
     """Return the XML of the five runs that make up a field: its code and its value, between three markers."""
     return [
-        _run_xml('<w:fldChar w:fldCharType="begin"/>'),
-        _run_xml(f'<w:instrText xml:space="preserve"> {escape(code)} </w:instrText>'),
-        _run_xml('<w:fldChar w:fldCharType="separate"/>'),
-        _run_xml(_text_xml(value)),
-        _run_xml('<w:fldChar w:fldCharType="end"/>'),
+        _wrap_in_word_run_xml('<w:fldChar w:fldCharType="begin"/>'),
+        _wrap_in_word_run_xml(f'<w:instrText xml:space="preserve"> {escape(code)} </w:instrText>'),
+        _wrap_in_word_run_xml('<w:fldChar w:fldCharType="separate"/>'),
+        _wrap_in_word_run_xml(_wrap_in_word_text_xml(value)),
+        _wrap_in_word_run_xml('<w:fldChar w:fldCharType="end"/>'),
     ]
 
 
-def _run_xml(content: str) -> str:
+def _wrap_in_word_run_xml(content: str) -> str:
     return f"<w:r>{content}</w:r>"
 
 
-def _text_xml(text: str) -> str:
+def _wrap_in_word_text_xml(text: str) -> str:
     return f'<w:t xml:space="preserve">{escape(to_xml_safe_text(text))}</w:t>'

@@ -9,7 +9,11 @@ from docx.enum.text import WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
-from remanso._internal.reporting.writers.word_markup import add_field, parse_element, to_xml_safe_text
+from remanso._internal.reporting.writers.word_markup import (
+    add_word_field_code,
+    parse_word_xml_element,
+    to_xml_safe_text,
+)
 
 
 class _ParagraphStyle(NamedTuple):
@@ -55,14 +59,14 @@ _STYLES = {
 _LANGUAGE_TAGS = {"es": "es-419", "en": "en-GB"}
 
 
-def set_up_document(document: Any, lang: str, footer: str) -> None:
+def set_up_word_page_and_styles(document: Any, lang: str, footer: str) -> None:
     """Give a new document its A4 page, its styles, its language, numbered headings and a footer with this text."""
     _set_a4_page(document.sections[0])
-    _define_styles(document.styles)
+    _define_word_paragraph_styles(document.styles)
     for language in document.styles.element.iter(qn("w:lang")):
         language.set(qn("w:val"), _LANGUAGE_TAGS[lang])
-    _number_headings(document)
-    _add_footer(document, footer)
+    _enable_word_heading_numbering(document)
+    _add_page_footer(document, footer)
     # Otherwise Word opens it in compatibility mode.
     for setting in document.settings.element.xpath("./w:compat/w:compatSetting[@w:name='compatibilityMode']"):
         setting.set(qn("w:val"), "15")
@@ -77,21 +81,23 @@ def _set_a4_page(section: Any) -> None:
     section.bottom_margin = Cm(2)
 
 
-def _define_styles(styles: Any) -> None:
+def _define_word_paragraph_styles(styles: Any) -> None:
     """Format the report's paragraph styles, and add those that the template lacks."""
     for name, look in _STYLES.items():
         if name not in styles:
             base_name = "List Bullet" if name == "Warning" else "Normal"
             styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles[base_name]
-        _format_style(styles[name], look)
+        _format_word_paragraph_style(styles[name], look)
     styles["Picture"].paragraph_format.keep_with_next = True
-    styles["Warning"].element.pPr.insert(0, parse_element('<w:shd w:val="clear" w:color="auto" w:fill="FFF3D6"/>'))
+    styles["Warning"].element.pPr.insert(
+        0, parse_word_xml_element('<w:shd w:val="clear" w:color="auto" w:fill="FFF3D6"/>')
+    )
     contents_tabs = styles["toc 1"].paragraph_format.tab_stops
     contents_tabs.add_tab_stop(Cm(1))
     contents_tabs.add_tab_stop(Cm(TEXT_WIDTH_CM), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
 
 
-def _format_style(style: Any, look: _ParagraphStyle) -> None:
+def _format_word_paragraph_style(style: Any, look: _ParagraphStyle) -> None:
     # The template's theme fonts and contextual spacing would override what is set here.
     for setting in style.element.xpath("./w:rPr/w:rFonts | ./w:pPr/w:contextualSpacing"):
         setting.getparent().remove(setting)
@@ -107,7 +113,7 @@ def _format_style(style: Any, look: _ParagraphStyle) -> None:
     paragraph_format.line_spacing = _LINE_SPACING
 
 
-def _number_headings(document: Any) -> None:
+def _enable_word_heading_numbering(document: Any) -> None:
     """Make Word number the first two levels of heading, as "1." and "1.1"."""
     numbering = document.part.numbering_part.element
     scheme_id = 1 + max(map(int, numbering.xpath("./w:abstractNum/@w:abstractNumId")))
@@ -116,7 +122,9 @@ def _number_headings(document: Any) -> None:
         f'<w:lvlText w:val="{pattern}"/><w:pPr><w:ind w:left="567" w:hanging="567"/></w:pPr></w:lvl>'
         for level, pattern in enumerate(("%1.", "%1.%2"))
     )
-    numbering.insert(0, parse_element(f'<w:abstractNum w:abstractNumId="{scheme_id}">{levels}</w:abstractNum>'))
+    numbering.insert(
+        0, parse_word_xml_element(f'<w:abstractNum w:abstractNumId="{scheme_id}">{levels}</w:abstractNum>')
+    )
     list_id = numbering.add_num(scheme_id).numId
     for level in (0, 1):
         list_properties = document.styles[f"Heading {level + 1}"].element.get_or_add_pPr().get_or_add_numPr()
@@ -124,11 +132,11 @@ def _number_headings(document: Any) -> None:
         list_properties.get_or_add_numId().val = list_id
 
 
-def _add_footer(document: Any, text: str) -> None:
+def _add_page_footer(document: Any, text: str) -> None:
     """Put the text at the left of each page's footer, and the page number at the right."""
     tabs = document.styles["Footer"].paragraph_format.tab_stops
     tabs.clear_all()
     tabs.add_tab_stop(Cm(TEXT_WIDTH_CM), WD_TAB_ALIGNMENT.RIGHT)
     paragraph = document.sections[0].footer.paragraphs[0]
     paragraph.text = f"{to_xml_safe_text(text)}\t"
-    add_field(paragraph, "PAGE", "1")
+    add_word_field_code(paragraph, "PAGE", "1")

@@ -8,8 +8,8 @@ from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
 from remanso._internal.optimization.planner import PlannerResult
-from remanso._internal.optimization.problem import Problem
-from remanso._internal.study.planning import appraise_plan
+from remanso._internal.optimization.problem import PlanningProblem
+from remanso._internal.study.planning import appraise_plan_cost_and_saving
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class TradeOffPoint:
 
 
 @dataclass(frozen=True)
-class ControlOption:
+class PrvControlAlternative:
     """A control option is the proposal's valves and closures under one kind of control."""
 
     control: str
@@ -47,7 +47,7 @@ class ControlOption:
 
 
 @dataclass(frozen=True)
-class GivenPlan:
+class EngineersPlanSummary:
     """A given plan is the engineer's own plan, simulated with their own settings."""
 
     is_valid: bool
@@ -55,18 +55,18 @@ class GivenPlan:
     saving: LeakageSaving
 
 
-def list_trade_off(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
+def list_best_plan_per_prv_count(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
     """Return the trade-off curve: the best plan for each number of new PRVs, with its cost and saving."""
     links = result.problem.network.links
     points = []
     for verified in result.curve:
-        investment, saving = _investment_and_saving(result.problem, verified)
+        investment, saving = _plan_investment_and_saving(result.problem, verified)
         points.append(
             TradeOffPoint(
-                valves=verified.valve_count,
+                valves=verified.new_prv_count,
                 links=links.select_ids(site.link for site in verified.plan.sites),
                 closures=len(verified.plan.closures),
-                resets=len(verified.plan.resets),
+                resets=len(verified.plan.existing_prvs_to_reset),
                 investment=investment,
                 saving=saving,
                 is_recommended=verified is result.recommended,
@@ -76,26 +76,28 @@ def list_trade_off(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
     return tuple(points)
 
 
-def compare_controls(result: PlannerResult) -> tuple[ControlOption, ...]:
+def compare_prv_control_modes(result: PlannerResult) -> tuple[PrvControlAlternative, ...]:
     """Return the proposal's cost and saving under each kind of control."""
     options = []
     for control, verified in result.by_control.items():
-        investment, saving = _investment_and_saving(result.problem, verified)
-        options.append(ControlOption(control.value, len(verified.plan.programmes), investment, saving))
+        investment, saving = _plan_investment_and_saving(result.problem, verified)
+        options.append(PrvControlAlternative(control.value, len(verified.plan.programmes), investment, saving))
     return tuple(options)
 
 
-def summarise_given_plan(result: PlannerResult) -> GivenPlan | None:
+def summarise_engineers_own_plan(result: PlannerResult) -> EngineersPlanSummary | None:
     """Return how the engineer's own plan fares with their own settings, or None if they gave none."""
     if result.as_given is None:
         return None
-    _, saving = _investment_and_saving(result.problem, result.as_given)
-    return GivenPlan(result.as_given.verdict.violation is None, saving)
+    _, saving = _plan_investment_and_saving(result.problem, result.as_given)
+    return EngineersPlanSummary(result.as_given.verdict.violation is None, saving)
 
 
-def _investment_and_saving(problem: Problem, simulated: VerifiedPlan | PlanRun) -> tuple[float, LeakageSaving]:
+def _plan_investment_and_saving(
+    problem: PlanningProblem, simulated: VerifiedPlan | PlanRun
+) -> tuple[float, LeakageSaving]:
     leakage_m3_per_day = problem.baseline.leakage_m3_per_day
     if simulated.plan.changes_hydraulics:
         leakage_m3_per_day = simulated.leak_m3s * SECONDS_PER_DAY
-    budget, saving = appraise_plan(problem, simulated.plan, simulated.hardware, leakage_m3_per_day)
+    budget, saving = appraise_plan_cost_and_saving(problem, simulated.plan, simulated.hardware, leakage_m3_per_day)
     return budget.total, saving

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from remanso._internal.common.findings import Finding
-from remanso._internal.common.qa_flags import group_flags_by_kind
+from remanso._internal.common.qa_flags import group_qa_flags_by_kind
 from remanso._internal.common.units import LPS
-from remanso._internal.network.sparse_graph import label_components
+from remanso._internal.network.sparse_graph import label_connected_components
 from remanso._internal.study.results.json_values import to_json_value
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class IslandSummary:
 
 
 @dataclass(frozen=True)
-class TariffUse:
+class TariffConsumption:
     """A tariff is a class of customers, with their mean billed use."""
 
     name: str
@@ -59,7 +59,7 @@ class TariffUse:
 
 
 @dataclass(frozen=True)
-class BilledUse:
+class BilledConsumption:
     """The billed use is what customers take, with how well it could be placed on the model's junctions."""
 
     total_lps: float
@@ -76,7 +76,7 @@ class BilledUse:
     """The number of accounts with no location near a pipe."""
     unplaced_lps: float
     """The use of those accounts, which is spread in proportion to the rest."""
-    tariffs: tuple[TariffUse, ...]
+    tariffs: tuple[TariffConsumption, ...]
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Build:
     """The elevation of the lowest junction."""
     max_elevation_m: float
     sizes: tuple[PipeSizeLength, ...]
-    use: BilledUse
+    use: BilledConsumption
     islands: tuple[IslandSummary, ...]
     marks: dict[str, int]
     """The number of QA flags of each kind. A flag marks a repair, or a place to check."""
@@ -118,7 +118,7 @@ class Build:
         return {"format": FORMAT, "remanso": version("remanso"), **to_json_value(self, self.lang)}
 
 
-def summarise_build(built_model: BuiltModel, lang: str) -> Build:
+def summarise_built_model(built_model: BuiltModel, lang: str) -> Build:
     """Return the public summary of a built model."""
     from remanso._internal.io.geo.coordinate_system import crs_name
 
@@ -127,7 +127,7 @@ def summarise_build(built_model: BuiltModel, lang: str) -> Build:
     elevation_m = model.elevation_m[junctions]
     device_counts = Counter(device.kind for device in model.sources_and_tanks.values())
     device_counts.update(link.device.kind for link in model.link_ids)
-    flag_counts = {kind: len(flags) for kind, flags in group_flags_by_kind(built_model.flags).items()}
+    flag_counts = {kind: len(flags) for kind, flags in group_qa_flags_by_kind(built_model.flags).items()}
     crs = built_model.crs
     if crs:
         crs = crs_name(crs)
@@ -138,40 +138,40 @@ def summarise_build(built_model: BuiltModel, lang: str) -> Build:
         tolerance_m=built_model.tolerance_m,
         junctions=len(elevation_m),
         pipes=len(model.graph.edges),
-        loops=_count_loops(model),
+        loops=_count_network_loops(model),
         length_m=float(model.graph.length_m.sum()),
         sources=device_counts["source"],
         tanks=device_counts["tank"],
         pumps=device_counts["pump"],
         prvs=device_counts["prv"],
-        valves=device_counts["valve"] + len(built_model.gate_valves),
+        valves=device_counts["valve"] + len(built_model.gate_valve_pipe_ids),
         hydrants=len(model.hydrants),
         min_elevation_m=float(elevation_m.min()),
         max_elevation_m=float(elevation_m.max()),
-        sizes=_sum_lengths_by_size(model),
-        use=_summarise_use(built_model, accounts_sharing=flag_counts.get("shared-location", 0)),
-        islands=_summarise_islands(built_model),
+        sizes=_sum_pipe_lengths_by_size(model),
+        use=_summarise_billed_consumption(built_model, accounts_sharing=flag_counts.get("shared-location", 0)),
+        islands=_summarise_disconnected_islands(built_model),
         marks=flag_counts,
         findings=tuple(built_model.findings),
         _built_model=built_model,
     )
 
 
-def build_detail(build: Build) -> BuiltModel:
+def built_model_behind_result(build: Build) -> BuiltModel:
     """Return the model behind a build, with its geometry and its QA flags, which build.json leaves out."""
     return build._built_model
 
 
-def _count_loops(model: NamedModel) -> int:
+def _count_network_loops(model: NamedModel) -> int:
     """Return the number of independent loops, which is links less nodes plus connected components."""
     device_ends = [[link.start, link.end] for link in model.link_ids]
-    ends = np.vstack([model.graph.ends, *device_ends])
-    node_component = label_components(len(model.graph.xy), *ends.T)
+    ends = np.vstack([model.graph.edge_end_nodes, *device_ends])
+    node_component = label_connected_components(len(model.graph.xy), *ends.T)
     component_count = len(set(node_component[list(model.node_ids)]))
     return len(ends) - len(model.node_ids) + component_count
 
 
-def _sum_lengths_by_size(model: NamedModel) -> tuple[PipeSizeLength, ...]:
+def _sum_pipe_lengths_by_size(model: NamedModel) -> tuple[PipeSizeLength, ...]:
     """Return the length of pipe of each size, from the smallest nominal diameter up."""
     bores = [edge.bore for edge in model.graph.edges if edge.bore]
     lengths_m = Counter[tuple[float, str, float, float]]()
@@ -184,10 +184,10 @@ def _sum_lengths_by_size(model: NamedModel) -> tuple[PipeSizeLength, ...]:
     return tuple(sizes)
 
 
-def _summarise_use(built_model: BuiltModel, accounts_sharing: int) -> BilledUse:
+def _summarise_billed_consumption(built_model: BuiltModel, accounts_sharing: int) -> BilledConsumption:
     demand = built_model.model.demand
     use_by_tariff = zip(demand.tariffs, demand.use_m3s.sum(axis=0), strict=True)
-    return BilledUse(
+    return BilledConsumption(
         total_lps=float(demand.use_m3s.sum()) / LPS,
         billed_days=built_model.billed_days,
         allocation=demand.method,
@@ -196,11 +196,11 @@ def _summarise_use(built_model: BuiltModel, accounts_sharing: int) -> BilledUse:
         accounts_sharing=accounts_sharing,
         accounts_unplaced=demand.unplaced,
         unplaced_lps=demand.unplaced_m3s / LPS,
-        tariffs=tuple(TariffUse(name, float(use_m3s) / LPS) for name, use_m3s in use_by_tariff),
+        tariffs=tuple(TariffConsumption(name, float(use_m3s) / LPS) for name, use_m3s in use_by_tariff),
     )
 
 
-def _summarise_islands(built_model: BuiltModel) -> tuple[IslandSummary, ...]:
+def _summarise_disconnected_islands(built_model: BuiltModel) -> tuple[IslandSummary, ...]:
     summaries = []
     for island in built_model.islands:
         x, y = (island.xy / built_model.metres_per_unit).tolist()

@@ -10,16 +10,16 @@ import numpy as np
 
 from remanso._internal.analysis.water_balance import WaterBalance
 from remanso._internal.calibration.flow.metered_dmas import InflowMeter
-from remanso._internal.calibration.pressure.observations import is_held_back, rmse
+from remanso._internal.calibration.pressure.observations import rmse, validation_readings_mask
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.library import epanet_version
-from remanso._internal.io.logs.channel import LogFlaw, average_by_hour
+from remanso._internal.io.logs.channel import LogFlaw, average_readings_by_hour
 from remanso._internal.network.geometry import read_node_coordinates
 from remanso._internal.network.model import Network
 from remanso._internal.study.calibration_stage import CalibrationOutcome
-from remanso._internal.study.results.fitted_pipes import FittedPipeClass, summarise_pipe_classes
+from remanso._internal.study.results.fitted_pipes import FittedPipeClass, summarise_fitted_friction_by_class
 from remanso._internal.study.results.json_values import to_json_value
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class LoggerFit:
 
 
 @dataclass(frozen=True)
-class NextLogger:
+class SuggestedLoggerSite:
     """A suggested site is a junction at which one more pressure logger would most improve the calibration."""
 
     node: str
@@ -89,7 +89,7 @@ class PressureFitSummary:
     formula: str
     """The model's head loss formula, as EPANET names it, which gives the roughness its meaning."""
     pipes: tuple[FittedPipeClass, ...]
-    next_loggers: tuple[NextLogger, ...]
+    next_loggers: tuple[SuggestedLoggerSite, ...]
     """The places to log next, best first."""
 
 
@@ -169,9 +169,9 @@ def summarise_calibration(
     run, metadata = calibrated.run, calibrated.metadata
     findings = outcome.findings + other_findings
     findings.sort(key=lambda finding: list(Severity).index(finding.severity))
-    meters = tuple(_summarise_meter(meter, calibrated) for meter in calibrated.meters)
-    dmas = tuple(_summarise_dma(leakage) for leakage in calibrated.dma_leakages)
-    pressures = _summarise_pressures(calibrated.pressures, calibrated) if calibrated.pressures else None
+    meters = tuple(_summarise_flow_meter_fit(meter, calibrated) for meter in calibrated.meters)
+    dmas = tuple(_summarise_dma_inflow_split(leakage) for leakage in calibrated.dma_leakages)
+    pressures = _summarise_pressure_calibration(calibrated.pressures, calibrated) if calibrated.pressures else None
     return Calibration(
         name=name,
         lang=lang,
@@ -190,12 +190,12 @@ def summarise_calibration(
     )
 
 
-def calibration_detail(calibration: Calibration) -> CalibratedModel:
+def calibrated_model_behind_result(calibration: Calibration) -> CalibratedModel:
     """Return the fitted model behind a calibration, with its runs and readings, which the JSON leaves out."""
     return calibration._calibrated_model
 
 
-def _summarise_meter(meter: InflowMeter, calibrated: CalibratedModel) -> MeterFit:
+def _summarise_flow_meter_fit(meter: InflowMeter, calibrated: CalibratedModel) -> MeterFit:
     measured_lps = meter.hourly_flow_m3s / LPS
     before_lps, after_lps = (
         run.hourly_means(meter.modelled_flow_m3s(run), len(measured_lps)) / LPS
@@ -208,25 +208,25 @@ def _summarise_meter(meter: InflowMeter, calibrated: CalibratedModel) -> MeterFi
         rmse_before_lps=rmse(before_lps - measured_lps) or 0.0,
         rmse_after_lps=rmse(after_lps - measured_lps) or 0.0,
         worst_hour_lps=float(np.abs(after_lps - measured_lps).max()),
-        held_back_rmse_lps=_held_back_rmse_lps(meter),
+        held_back_rmse_lps=_held_back_flow_rmse_lps(meter),
     )
 
 
-def _held_back_rmse_lps(meter: InflowMeter) -> float | None:
+def _held_back_flow_rmse_lps(meter: InflowMeter) -> float | None:
     """Return the RMSE between the typical day of the held-back readings and that of the rest.
 
     It is None if they have no hour of the day in common, or if the log spans two days or less.
     """
     time_s, flow_m3s = meter.readings.time_s, meter.readings.values
     is_long_enough = np.ptp(time_s) > 2 * SECONDS_PER_DAY
-    is_held = is_held_back(time_s) & is_long_enough
-    held_day_m3s = average_by_hour(time_s[is_held], flow_m3s[is_held])
-    other_day_m3s = average_by_hour(time_s[~is_held], flow_m3s[~is_held])
+    is_held = validation_readings_mask(time_s) & is_long_enough
+    held_day_m3s = average_readings_by_hour(time_s[is_held], flow_m3s[is_held])
+    other_day_m3s = average_readings_by_hour(time_s[~is_held], flow_m3s[~is_held])
     difference_m3s = held_day_m3s - other_day_m3s
     return rmse(difference_m3s[np.isfinite(difference_m3s)] / LPS)
 
 
-def _summarise_dma(leakage: DmaLeakage) -> DmaFit:
+def _summarise_dma_inflow_split(leakage: DmaLeakage) -> DmaFit:
     return DmaFit(
         name=leakage.dma.name,
         inflow_lps=float(leakage.dma.hourly_inflow_m3s.mean()) / LPS,
@@ -237,23 +237,23 @@ def _summarise_dma(leakage: DmaLeakage) -> DmaFit:
     )
 
 
-def _summarise_pressures(pressures: PressureCalibration, calibrated: CalibratedModel) -> PressureFitSummary:
+def _summarise_pressure_calibration(pressures: PressureCalibration, calibrated: CalibratedModel) -> PressureFitSummary:
     network = calibrated.run.network
-    errors_before_m = pressures.observations.errors_m(calibrated.uncalibrated_run)
-    errors_after_m = pressures.observations.errors_m(calibrated.run)
+    errors_before_m = pressures.observations.modelled_minus_observed_m(calibrated.uncalibrated_run)
+    errors_after_m = pressures.observations.modelled_minus_observed_m(calibrated.run)
     return PressureFitSummary(
-        before=_summarise_errors(errors_before_m),
-        after=_summarise_errors(errors_after_m),
+        before=_summarise_pressure_errors(errors_before_m),
+        after=_summarise_pressure_errors(errors_after_m),
         held_back_rmse_m=pressures.held_back_rmse_m,
         unseen_rmse_m=pressures.uncertainty.leave_one_out_rmse_m,
-        loggers=_summarise_loggers(pressures, network, errors_before_m, errors_after_m),
+        loggers=_summarise_pressure_logger_fits(pressures, network, errors_before_m, errors_after_m),
         formula=pressures.fit.parameters.headloss_formula,
-        pipes=summarise_pipe_classes(pressures.fit, pressures.uncertainty),
-        next_loggers=_list_next_loggers(pressures, network),
+        pipes=summarise_fitted_friction_by_class(pressures.fit, pressures.uncertainty),
+        next_loggers=_list_suggested_logger_sites(pressures, network),
     )
 
 
-def _summarise_loggers(
+def _summarise_pressure_logger_fits(
     pressures: PressureCalibration, network: Network, errors_before_m: Floats, errors_after_m: Floats
 ) -> tuple[LoggerFit, ...]:
     """Return the fit at each logger that has observations. The errors are those of all the observations."""
@@ -267,8 +267,8 @@ def _summarise_loggers(
                 name=logger.name,
                 node=network.nodes.ids[logger.node or 0],
                 readings=len(logger.values),
-                before=_summarise_errors(errors_before_m[is_from_logger]),
-                after=_summarise_errors(errors_after_m[is_from_logger]),
+                before=_summarise_pressure_errors(errors_before_m[is_from_logger]),
+                after=_summarise_pressure_errors(errors_after_m[is_from_logger]),
                 offset_m=float(pressures.fit.offsets_m[number]),
                 is_suspect=bool(pressures.fit.has_free_offset[number]),
             )
@@ -276,7 +276,7 @@ def _summarise_loggers(
     return tuple(logger_fits)
 
 
-def _list_next_loggers(pressures: PressureCalibration, network: Network) -> tuple[NextLogger, ...]:
+def _list_suggested_logger_sites(pressures: PressureCalibration, network: Network) -> tuple[SuggestedLoggerSite, ...]:
     uncertainty = pressures.uncertainty
     nodes = uncertainty.unlogged_nodes[uncertainty.next_logger_positions]
     margins_m = uncertainty.pressure_margin_m[uncertainty.next_logger_positions].tolist()
@@ -284,11 +284,11 @@ def _list_next_loggers(pressures: PressureCalibration, network: Network) -> tupl
     next_loggers = []
     for node, margin_m in zip(nodes, margins_m, strict=True):
         x, y = (float(coordinate) if np.isfinite(coordinate) else None for coordinate in xy[node])
-        next_loggers.append(NextLogger(network.nodes.ids[node], margin_m, x, y))
+        next_loggers.append(SuggestedLoggerSite(network.nodes.ids[node], margin_m, x, y))
     return tuple(next_loggers)
 
 
-def _summarise_errors(errors_m: Floats) -> PressureErrors:
+def _summarise_pressure_errors(errors_m: Floats) -> PressureErrors:
     absolute_m = np.abs(errors_m)
 
     def percent_within(limit_m: float) -> float:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from remanso._internal.analysis.model_checks.service_levels import ServiceLevel, compute_service_levels
-from remanso._internal.analysis.plan_effects.grade_line_profile import GradeLineProfile, trace_grade_line
+from remanso._internal.analysis.model_checks.service_levels import ServiceLevel, service_levels_at_peak_mean_and_night
+from remanso._internal.analysis.plan_effects.grade_line_profile import GradeLineProfile, trace_grade_line_from_source
 from remanso._internal.common.arrays import Ints
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.site_constraints import SiteConstraints
@@ -45,19 +45,21 @@ class StudyDetail:
     crs: str | None
 
     @cached_property
-    def service_before(self) -> tuple[ServiceLevel, ...]:
+    def service_levels_before_plan(self) -> tuple[ServiceLevel, ...]:
         """Return the baseline's pressures and velocities at peak hour, mean demand and night."""
-        return compute_service_levels(self.hydraulics.before, self.options.limits)
+        return service_levels_at_peak_mean_and_night(self.hydraulics.before, self.options.limits)
 
     @cached_property
-    def service_after(self) -> tuple[ServiceLevel, ...]:
+    def service_levels_after_plan(self) -> tuple[ServiceLevel, ...]:
         """Return the proposal's pressures and velocities at peak hour, mean demand and night."""
-        return compute_service_levels(
+        return service_levels_at_peak_mean_and_night(
             self.hydraulics.after, self.options.limits, self.hydraulics.planned.node_positions
         )
 
     @cached_property
-    def critical_profile(self) -> GradeLineProfile:
+    def grade_line_to_critical_node(self) -> GradeLineProfile:
         """Return the hydraulic grade line from a source to the proposal's critical node."""
         after = self.hydraulics.after
-        return trace_grade_line(after.network.nodes.ids.index(self.critical_node), self.hydraulics.before, after)
+        return trace_grade_line_from_source(
+            after.network.nodes.ids.index(self.critical_node), self.hydraulics.before, after
+        )

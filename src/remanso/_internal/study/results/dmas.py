@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.units import LPS
-from remanso._internal.io.options.dma_options import household_use_m3s
+from remanso._internal.io.options.dma_options import household_consumption_m3s
 from remanso._internal.network import geometry
 from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name, list_dma_sources
 from remanso._internal.optimization.planner import PlannerResult
@@ -62,7 +62,7 @@ class DmaSummary:
     junctions: tuple[str, ...]
 
 
-def list_boundary_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
+def list_dma_boundary_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
     """Return the proposal's flow meters, each with its flows and the DMAs on its two sides."""
     network, proposal = result.problem.baseline.network, result.proposal
     links = network.links
@@ -71,9 +71,9 @@ def list_boundary_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
     if labels is None:
         labels = np.full(len(network.nodes), NO_DMA)
     meters = []
-    for link in sorted(proposal.plan.metered):
+    for link in sorted(proposal.plan.links_needing_meters):
         flow_lps = proposal.run.flow_m3s[:, proposal.planned.link_positions[link]] / LPS
-        mean_lps = float(proposal.run.weight @ flow_lps)
+        mean_lps = float(proposal.run.step_duration_share @ flow_lps)
         peak_lps = float(np.abs(flow_lps).max())
         weaker_peak_lps = min(flow_lps.max(), -flow_lps.min())
         if mean_lps >= 0:
@@ -97,7 +97,7 @@ def list_boundary_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
     return tuple(meters)
 
 
-def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple[DmaSummary, ...]:
+def summarise_proposed_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple[DmaSummary, ...]:
     """Return the proposal's DMAs, of which there are none unless they were asked for."""
     labels = result.dma_labels
     if labels is None:
@@ -105,8 +105,8 @@ def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple
     baseline, proposal = result.problem.baseline, result.proposal
     network = baseline.network
     pressure_m = proposal.run.pressure_m[:, proposal.planned.node_positions]
-    node_use_m3s = baseline.weight @ baseline.use_m3s
-    home_use_m3s = household_use_m3s(result.problem.options.prices.home_m3_per_month)
+    node_use_m3s = baseline.step_duration_share @ baseline.consumption_m3s
+    home_use_m3s = household_consumption_m3s(result.problem.options.prices.home_m3_per_month)
     closed = np.array(sorted(proposal.plan.closures), dtype=int)
     start_label = labels[network.links.start[closed]]
     end_label = labels[network.links.end[closed]]
@@ -117,7 +117,7 @@ def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple
         name = dma_name(label)
         inside = labels == label
         served = inside & baseline.has_customers
-        surveyed = inside & network.is_surveyed
+        surveyed = inside & network.has_real_elevation
         reported = surveyed if surveyed.any() else inside
         use_m3s = float(node_use_m3s @ inside)
         is_on_boundary = (start_label == label) != (end_label == label)

@@ -30,15 +30,21 @@ class FittedPipeClass:
     """Whether the logs determine the class's minor loss, likewise."""
 
 
-def summarise_pipe_classes(fit: ParameterEstimate, uncertainty: FitUncertainty) -> tuple[FittedPipeClass, ...]:
+def summarise_fitted_friction_by_class(
+    fit: ParameterEstimate, uncertainty: FitUncertainty
+) -> tuple[FittedPipeClass, ...]:
     """Return each class of pipes before and after the fit, from the smallest diameter up."""
     class_of_pipe = fit.parameters.group_class[fit.parameters.pipe_group]
-    classes = [_summarise_class(fit, uncertainty, class_of_pipe == label) for label in np.unique(class_of_pipe)]
+    classes = [
+        _summarise_pipe_class_friction(fit, uncertainty, class_of_pipe == label) for label in np.unique(class_of_pipe)
+    ]
     classes.sort(key=lambda pipe_class: (pipe_class.min_diameter_mm, pipe_class.roughness_before))
     return tuple(classes)
 
 
-def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_class: Mask) -> FittedPipeClass:
+def _summarise_pipe_class_friction(
+    fit: ParameterEstimate, uncertainty: FitUncertainty, in_class: Mask
+) -> FittedPipeClass:
     parameters = fit.parameters
     length_m = fit.run.network.links.length_m[parameters.pipes]
     class_length_m = length_m[in_class].sum()
@@ -48,7 +54,7 @@ def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_cla
     roughness_scale = 1000 if parameters.headloss_formula == "D-W" else 1
 
     # The class's mean is a weighted sum of the fit's parameters, each weighing as much as the pipes that it governs.
-    minor_loss_parameter = parameters.slices["minor"].start + parameters.size_band
+    minor_loss_parameter = parameters.slices_by_parameter_type["minor"].start + parameters.size_band
     roughness_weights = np.bincount(parameters.pipe_group, length_share, len(parameters)).astype(float)
     minor_loss_weights = np.bincount(minor_loss_parameter, length_share, len(parameters)).astype(float)
     return FittedPipeClass(
@@ -57,8 +63,8 @@ def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_cla
         length_m=float(class_length_m),
         roughness_before=roughness_scale * float(length_share @ parameters.roughness),
         roughness_after=roughness_scale * float(length_share @ parameters.roughness_at(fit.values)),
-        is_roughness_decided=uncertainty.is_decided(roughness_weights),
+        is_roughness_decided=uncertainty.is_determined_by_data(roughness_weights),
         minor_loss_before=float(length_share @ parameters.minor_loss),
         minor_loss_after=float(length_share @ parameters.minor_loss_at(fit.values)),
-        is_minor_loss_decided=uncertainty.is_decided(minor_loss_weights),
+        is_minor_loss_decided=uncertainty.is_determined_by_data(minor_loss_weights),
     )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.model_checks.service_levels import mark_served_nodes
+from remanso._internal.analysis.model_checks.service_levels import customer_junction_mask
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.formulas.losses import loss_share, night_flow_ratios
+from remanso._internal.formulas.losses import night_flow_ratios, water_loss_share_of_inflow
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Limits
 
@@ -34,25 +34,25 @@ class NetworkState:
     high_pressure_nodes: tuple[str, ...]
 
 
-def summarise_run(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> NetworkState:
+def summarise_run_leakage_and_pressure(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> NetworkState:
     """Return a run's state. Only the nodes in `own_ids` count, since new PRVs' inlets are not the town's junctions."""
     nodes = run.network.nodes
-    counted = run.supplied & run.network.is_surveyed & np.isin(nodes.ids, own_ids)
-    lowest_m = np.where(counted & mark_served_nodes(run), run.pressure_m, np.inf).min(axis=0)
+    counted = run.supplied & run.network.has_real_elevation & np.isin(nodes.ids, own_ids)
+    lowest_m = np.where(counted & customer_junction_mask(run), run.pressure_m, np.inf).min(axis=0)
     highest_m = np.where(counted, run.pressure_m, -np.inf).max(axis=0)
     from_lowest = np.argsort(lowest_m.round(3), kind="stable")
     from_highest = np.argsort((-highest_m).round(3), kind="stable")
     too_low = from_lowest[lowest_m[from_lowest] < limits.min_pressure_m - _PRESSURE_SLACK_M]
     too_high = from_highest[highest_m[from_highest] > limits.max_pressure_m + _PRESSURE_SLACK_M]
-    hourly_steps = [run.step_at(time_s) for time_s in range(0, int(run.time_s[-1]), SECONDS_PER_HOUR)]
-    hourly_inflow_m3s = np.maximum(run.total_use_m3s + run.total_leak_m3s, 1e-9)[hourly_steps]
+    hourly_steps = [run.step_at_time(time_s) for time_s in range(0, int(run.time_s[-1]), SECONDS_PER_HOUR)]
+    hourly_inflow_m3s = np.maximum(run.total_consumption_m3s + run.total_leak_m3s, 1e-9)[hourly_steps]
     return NetworkState(
         leakage_m3_per_day=run.leakage_m3_per_day,
-        use_m3_per_day=run.use_m3_per_day,
-        inflow_m3_per_day=run.use_m3_per_day + run.leakage_m3_per_day,
-        losses_percent=100 * loss_share(run.leakage_m3_per_day, run.use_m3_per_day),
+        use_m3_per_day=run.consumption_m3_per_day,
+        inflow_m3_per_day=run.consumption_m3_per_day + run.leakage_m3_per_day,
+        losses_percent=100 * water_loss_share_of_inflow(run.leakage_m3_per_day, run.consumption_m3_per_day),
         night_to_mean_inflow=night_flow_ratios(hourly_inflow_m3s.tolist())[0],
-        mean_pressure_m=float(run.weight @ run.zone_pressure_m),
+        mean_pressure_m=float(run.step_duration_share @ run.average_zone_pressure_m),
         min_pressure_m=float(lowest_m[from_lowest[0]]),
         critical_node=nodes.ids[from_lowest[0]],
         max_pressure_m=float(highest_m[from_highest[0]]),

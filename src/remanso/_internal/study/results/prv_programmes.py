@@ -10,7 +10,7 @@ from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.common.units import LPS
 from remanso._internal.network.model import Network
 from remanso._internal.network.prv_programme import FlowModulationCurve
-from remanso._internal.optimization.control.flow_modulation import controlling_flow_m3s
+from remanso._internal.optimization.control.flow_modulation import flow_driving_modulation_m3s
 from remanso._internal.optimization.plan_types import PlanRun
 
 _CURVE_POINTS = 8
@@ -48,7 +48,7 @@ class ValveProgramme:
     """Whether those are the links of every tank and reservoir, or else the PRVs that feed the zone."""
 
 
-def tabulate_programme(network: Network, proposal: PlanRun, link: int) -> ValveProgramme | None:
+def tabulate_prv_setting_programme(network: Network, proposal: PlanRun, link: int) -> ValveProgramme | None:
     """Return the programme of the PRV in this link of the baseline's network, or None if its outlet is fixed."""
     programme = proposal.plan.programmes.get(link)
     if programme is None:
@@ -60,15 +60,15 @@ def tabulate_programme(network: Network, proposal: PlanRun, link: int) -> ValveP
         return ValveProgramme(lowest_m, times=tuple(map(TimedSetting, starts, programme.settings_m)))
     return ValveProgramme(
         lowest_m,
-        curve=_tabulate_curve(curve, proposal),
+        curve=_tabulate_flow_modulation_curve(curve, proposal),
         metered_links=network.links.select_ids(curve.metered),
         follows_supply=curve.follows_supply,
     )
 
 
-def _tabulate_curve(curve: FlowModulationCurve, proposal: PlanRun) -> tuple[FlowSettingPoint, ...]:
+def _tabulate_flow_modulation_curve(curve: FlowModulationCurve, proposal: PlanRun) -> tuple[FlowSettingPoint, ...]:
     """Return evenly spaced points, from the lowest simulated flow to that at which the setting stops rising."""
-    simulated_m3s = controlling_flow_m3s(proposal, curve)
+    simulated_m3s = flow_driving_modulation_m3s(proposal, curve)
     if curve.rise:
         setting_range_m = curve.highest_m - curve.lowest_m
         last_m3s = (setting_range_m / curve.rise) ** 0.5

@@ -59,7 +59,7 @@ class Ranking:
         return {"format": FORMAT, **to_json_value(self, self.lang)}
 
 
-def summarise_town(name: str, study: Study) -> RankedTown:
+def summarise_town_for_ranking(name: str, study: Study) -> RankedTown:
     """Return the figures of a study that a ranking shows."""
     return RankedTown(
         name=name,
@@ -74,7 +74,7 @@ def summarise_town(name: str, study: Study) -> RankedTown:
     )
 
 
-def sort_by_payback(towns: Iterable[RankedTown]) -> tuple[RankedTown, ...]:
+def sort_towns_by_payback(towns: Iterable[RankedTown]) -> tuple[RankedTown, ...]:
     """Sort towns from the quickest payback. Ties go to the larger saving, and then by name."""
 
     def sort_key(town: RankedTown) -> tuple[bool, float, float, str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
-from remanso._internal.analysis.economics.bill_of_quantities import Budget
+from remanso._internal.analysis.economics.bill_of_quantities import BillOfQuantities
 from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.analysis.plan_effects.works_sequence import WorksStep
 from remanso._internal.common.findings import Finding
@@ -22,7 +22,7 @@ from remanso._internal.study.results.dmas import BoundaryMeter, DmaSummary
 from remanso._internal.study.results.json_values import to_json_value
 from remanso._internal.study.results.network_state import NetworkState
 from remanso._internal.study.results.safety import SafetyChecks
-from remanso._internal.study.results.saving_range import ExponentCase
+from remanso._internal.study.results.saving_range import LeakExponentCase
 from remanso._internal.study.results.supply import SupplyChecks
 
 FORMAT = 1
@@ -71,9 +71,9 @@ class Study:
     sequence: tuple[WorksStep, ...]
     """The works in the order in which to do them."""
     currency: str
-    budget: Budget
+    budget: BillOfQuantities
     saving: LeakageSaving
-    saving_range: tuple[ExponentCase, ...]
+    saving_range: tuple[LeakExponentCase, ...]
     """The saving under other leak exponents."""
     saving_error_percent: float | None
     """What the errors of a calibration add to that range."""
@@ -81,9 +81,9 @@ class Study:
     """The share of the leakage that would be saved if every junction sat at its own minimum pressure."""
     trade_off: tuple[alternatives.TradeOffPoint, ...]
     """The best plan for each number of new PRVs."""
-    controls: tuple[alternatives.ControlOption, ...]
+    controls: tuple[alternatives.PrvControlAlternative, ...]
     """The proposal under each kind of control."""
-    given_plan: alternatives.GivenPlan | None
+    given_plan: alternatives.EngineersPlanSummary | None
     """The engineer's own plan, if one was handed in with its settings."""
     safety: SafetyChecks
     supply: SupplyChecks
@@ -106,12 +106,12 @@ class Study:
         }
 
 
-def study_detail(study: Study) -> StudyDetail:
+def simulation_details_of_study(study: Study) -> StudyDetail:
     """Return the runs and planning inputs behind a study, which are kept out of its public attributes."""
     return study._detail
 
 
-def summarise_settings(options: Options, network: Network) -> Settings:
+def summarise_study_options(options: Options, network: Network) -> Settings:
     """Return the options in the units of results.json, with the baseline's leak exponent and period."""
     safety = options.safety
     return Settings(

@@ -34,7 +34,7 @@ class ScenarioResults:
 
 
 @dataclass(frozen=True)
-class TankCheck:
+class TankStorageCheck:
     """A tank check compares a tank's capacity with the storage that it needs.
 
     A tank whose flow is given has no zone, and the plan does not change it. It has only `name` and `before`.
@@ -60,13 +60,13 @@ class SupplyChecks:
 
     demand: DemandForecast | None
     scenarios: ScenarioResults | None
-    tanks: tuple[TankCheck, ...]
+    tanks: tuple[TankStorageCheck, ...]
     mains: tuple[TrunkMain, ...]
     weirs: WeirGauging | None
     survey: HouseholdSurvey | None
 
 
-def collect_supply_findings(supply: SupplyChecks) -> tuple[Finding, ...]:
+def collect_supply_check_findings(supply: SupplyChecks) -> tuple[Finding, ...]:
     """Return the findings of all the supply checks, each once, with a warning for each tank that is too small."""
     tank_checks = [tank.before for tank in supply.tanks]
     findings: list[Finding] = []
@@ -76,11 +76,11 @@ def collect_supply_findings(supply: SupplyChecks) -> tuple[Finding, ...]:
     for tank in supply.tanks:
         storage = tank.after or tank.before
         if storage.is_enough is False:
-            findings.append(_warn_of_small_tank(tank.name, storage))
+            findings.append(_warn_of_undersized_tank(tank.name, storage))
     return tuple(finding for index, finding in enumerate(findings) if finding not in findings[:index])
 
 
-def _warn_of_small_tank(name: str, storage: StorageCheck) -> Finding:
+def _warn_of_undersized_tank(name: str, storage: StorageCheck) -> Finding:
     """Return the warning that a tank is too small today, or else that it will be by the design year."""
     if storage.too_small_in == storage.years[0].year:
         code, need = "tank-too-small", storage.years[0]

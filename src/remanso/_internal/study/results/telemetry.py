@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
-from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.io.vocabulary import normalise_name_for_matching
 from remanso._internal.network.model import NodeKind, Nodes
 from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name
 from remanso._internal.study.results.detail import StudyDetail
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.study import Study, simulation_details_of_study
 from remanso._internal.study.results.works import PrvReset, PrvStation
 
 MonitorEntry = dict[str, Any]
@@ -59,32 +59,34 @@ class TelemetryPlan:
 
     def __init__(self, study: Study, whole_name: str) -> None:
         """Choose the instruments. If the study has no DMAs, the whole network is one, called `whole_name`."""
-        detail = study_detail(study)
+        detail = simulation_details_of_study(study)
         self._study = study
         self._run = detail.hydraulics.after
         self._network = self._run.network
         self._node_dma = _name_dma_of_each_node(detail, whole_name)
         # Shorter names come first, so that S2 comes before S10.
         dma_names = sorted(set(self._node_dma) - {""}, key=lambda name: (len(name), name))
-        self._tank_names = _name_tanks(self._network.nodes, dma_names)
+        self._tank_names = _unique_tank_names_by_node(self._network.nodes, dma_names)
 
         self.instruments: list[PlannedInstrument] = []
         self.supply_meters: list[str] = []
         link_positions = detail.hydraulics.planned.link_positions
-        for link in self._find_links_to_meter([link_positions[link] for link in detail.hydraulics.plan.metered]):
-            self._add_link_meter(link)
+        for link in self._find_links_to_meter(
+            [link_positions[link] for link in detail.hydraulics.plan.links_needing_meters]
+        ):
+            self._add_link_flow_meter(link)
         self._add_inflow_junction_meters()
-        self.districts = [self._add_dma(name, self._node_dma == name) for name in dma_names]
-        self.tanks = [self._add_tank(node, name) for node, name in self._tank_names.items()]
+        self.districts = [self._add_dma_critical_point_gauge(name, self._node_dma == name) for name in dma_names]
+        self.tanks = [self._add_tank_level_gauge(node, name) for node, name in self._tank_names.items()]
         prvs: list[PrvStation | PrvReset] = [*study.stations, *study.resets]
-        self.valves = [self._add_prv(prv) for prv in prvs]
+        self.valves = [self._add_prv_instruments(prv) for prv in prvs]
 
     def _add_instrument(self, name: str, kind: str, element: str, is_link: bool, sign: int = 1, **ties: str) -> str:
         """Add an instrument and return its unique name. `ties` name the DMA, tank or valve that it monitors."""
-        taken = {normalise_name(instrument.name) for instrument in self.instruments}
+        taken = {normalise_name_for_matching(instrument.name) for instrument in self.instruments}
         unique_name = name
         number = 2
-        while normalise_name(unique_name) in taken:
+        while normalise_name_for_matching(unique_name) in taken:
             unique_name = f"{name}-{number}"
             number += 1
         given_ties = {key: target for key, target in ties.items() if target}
@@ -103,9 +105,9 @@ class TelemetryPlan:
 
     def _mean_flow_sign(self, link: int) -> int:
         """Return 1 if a link's mean flow runs from its start node to its end node or is zero, and otherwise -1."""
-        return 1 if self._run.weight @ self._run.flow_m3s[:, link] >= 0 else -1
+        return 1 if self._run.step_duration_share @ self._run.flow_m3s[:, link] >= 0 else -1
 
-    def _orient_meter(self, link: int) -> tuple[int, int, int]:
+    def _orient_flow_meter(self, link: int) -> tuple[int, int, int]:
         """Return the node that a link's meter counts flow from, the node that it counts flow to, and its sign.
 
         A meter follows the mean flow, except that it points out of a reservoir, and out of a tank that floats on
@@ -122,10 +124,10 @@ class TelemetryPlan:
             return downstream, upstream, -sign
         return upstream, downstream, sign
 
-    def _add_link_meter(self, link: int) -> None:
+    def _add_link_flow_meter(self, link: int) -> None:
         """Add a flow meter to a link, unless it would measure no DMA, tank or source."""
         sources = self._network.nodes.sources
-        upstream, downstream, sign = self._orient_meter(link)
+        upstream, downstream, sign = self._orient_flow_meter(link)
         ties = {
             "district": self._node_dma[downstream],
             "tank": self._tank_names.get(downstream, ""),
@@ -142,7 +144,7 @@ class TelemetryPlan:
     def _add_inflow_junction_meters(self) -> None:
         """Add a flow meter at each junction that supplies water by a negative demand, as a well does."""
         nodes = self._network.nodes
-        mean_outflow_m3s = self._run.weight @ self._run.outflow_m3s
+        mean_outflow_m3s = self._run.step_duration_share @ self._run.outflow_m3s
         for node in np.flatnonzero(nodes.is_junction & (mean_outflow_m3s < -_MIN_METERED_M3S)).tolist():
             node_id = nodes.ids[node]
             name = self._add_instrument(
@@ -150,10 +152,10 @@ class TelemetryPlan:
             )
             self.supply_meters.append(name)
 
-    def _add_dma(self, name: str, inside: Mask) -> MonitorEntry:
+    def _add_dma_critical_point_gauge(self, name: str, inside: Mask) -> MonitorEntry:
         """Add a pressure gauge at a DMA's critical point, and return the DMA's entry with its expected flows."""
         run, network = self._run, self._network
-        use_lps = run.use_m3s[:, inside].sum(axis=1) / LPS
+        use_lps = run.consumption_m3s[:, inside].sum(axis=1) / LPS
         leak_lps = run.leak_m3s[:, inside].sum(axis=1) / LPS
         inflow_lps = use_lps + leak_lps
         night = self._find_minimum_night_step(inflow_lps)
@@ -161,13 +163,13 @@ class TelemetryPlan:
         entry = {
             "name": name,
             "length": (max(length_km, 0.01), "km"),
-            "use": (run.weight @ use_lps, "l/s"),
+            "use": (run.step_duration_share @ use_lps, "l/s"),
             "night_use": (use_lps[night], "l/s"),
             "night_day_factor": self._night_day_factor_hours(leak_lps, night),
-            "expected_inflow": (max(run.weight @ inflow_lps, 0), "l/s"),
+            "expected_inflow": (max(run.step_duration_share @ inflow_lps, 0), "l/s"),
             "expected_night_flow": (max(inflow_lps[night], 0), "l/s"),
         }
-        served = inside & run.has_customers & network.is_surveyed
+        served = inside & run.has_customers & network.has_real_elevation
         if served.any():
             lowest_m = np.where(served, run.pressure_m.min(axis=0), np.inf)
             critical_id = network.nodes.ids[int(lowest_m.argmin())]
@@ -187,11 +189,11 @@ class TelemetryPlan:
     def _night_day_factor_hours(self, leak_lps: Floats, night: int) -> float:
         """Return how many hours at the night step's rate of leakage make up a day's leakage."""
         if leak_lps[night] > 0:
-            hours = 24 * self._run.weight @ leak_lps / leak_lps[night]
+            hours = 24 * self._run.step_duration_share @ leak_lps / leak_lps[night]
             return round(float(np.clip(hours, 1, 100)), 1)
         return 24
 
-    def _add_tank(self, node: int, name: str) -> MonitorEntry:
+    def _add_tank_level_gauge(self, node: int, name: str) -> MonitorEntry:
         """Add a level gauge to a tank, and return the tank's entry. An implausible volume is left out."""
         nodes = self._network.nodes
         self._add_instrument(f"N-{nodes.ids[node]}", "level", nodes.ids[node], is_link=False, tank=name)
@@ -206,7 +208,7 @@ class TelemetryPlan:
             entry["volume"] = (volume_m3, "m3")
         return entry
 
-    def _add_prv(self, prv: PrvStation | PrvReset) -> MonitorEntry:
+    def _add_prv_instruments(self, prv: PrvStation | PrvReset) -> MonitorEntry:
         """Add a gauge at a PRV's outlet and any meters that it follows, and return its entry with its settings."""
         links = self._network.links
         outlet_id = self._network.nodes.ids[links.end[links.ids.index(prv.id)]]
@@ -224,7 +226,7 @@ class TelemetryPlan:
         return {"name": prv.id, "curve": curve}
 
 
-def predict_readings(instrument: PlannedInstrument, run: RunResults) -> Floats | None:
+def predict_instrument_readings(instrument: PlannedInstrument, run: RunResults) -> Floats | None:
     """Return what an instrument would show at each step of a run, in l/s or metres.
 
     It is None if the run's network lacks the instrument's node or link.
@@ -252,16 +254,16 @@ def _name_dma_of_each_node(detail: StudyDetail, whole_name: str) -> NDArray[np.o
         # Both ends of a new PRV belong to the DMA of the node that it stands beside.
         for site, valve in zip(detail.hydraulics.plan.sites, planned.valves, strict=True):
             ends = [network.links.start[valve], network.links.end[valve]]
-            node_dma[ends] = node_dma[planned.node_positions[site.node]]
+            node_dma[ends] = node_dma[planned.node_positions[site.adjacent_node]]
     node_dma[~network.nodes.is_junction] = ""
     return node_dma
 
 
-def _name_tanks(nodes: Nodes, dma_names: list[str]) -> dict[int, str]:
+def _unique_tank_names_by_node(nodes: Nodes, dma_names: list[str]) -> dict[int, str]:
     """Return each tank's name by its node. That is its ID, with " T" added if a DMA has the same name."""
-    taken = {normalise_name(name) for name in dma_names}
+    taken = {normalise_name_for_matching(name) for name in dma_names}
     tank_names = {}
     for node in nodes.tanks:
         tank_id = nodes.ids[node]
-        tank_names[int(node)] = f"{tank_id} T" if normalise_name(tank_id) in taken else tank_id
+        tank_names[int(node)] = f"{tank_id} T" if normalise_name_for_matching(tank_id) in taken else tank_id
     return tank_names

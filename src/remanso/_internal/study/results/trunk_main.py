@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.supply.main_field_check import MainFieldCheck, check_main_readings
-from remanso._internal.analysis.supply.trunk_main import MainPoint, MainReach, TankInlet, analyse_main
+from remanso._internal.analysis.supply.main_field_check import MainFieldCheck, check_trunk_main_field_readings
+from remanso._internal.analysis.supply.trunk_main import MainPoint, MainReach, TankInlet, analyse_trunk_main_hydraulics
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.supply.main_route import fill_reach_flows
-from remanso._internal.io.supply.trunk_main import MainInputs
-from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.io.supply.trunk_main import TrunkMainInputs
+from remanso._internal.io.supply.trunk_main_route import fill_missing_flows_along_main
+from remanso._internal.io.vocabulary import normalise_name_for_matching
 from remanso._internal.prv.catalogue import ValveCatalogue
-from remanso._internal.prv.duty import ValveDuty
-from remanso._internal.prv.sizing import size_station
-from remanso._internal.study.results.valve_sizing import SizedStage, summarise_stages
+from remanso._internal.prv.sizing import size_prv_station
+from remanso._internal.prv.valve_duty import ValveDuty
+from remanso._internal.study.results.valve_sizing import SizedStage, summarise_prv_station_stages
 
 _ENOUGH_SHARE = 0.98
 """A tank that is sent less than this share of what its zone needs is underfed."""
@@ -69,7 +69,7 @@ class TrunkMain:
 
 
 def design_trunk_main(
-    inputs: MainInputs,
+    inputs: TrunkMainInputs,
     code: DesignCode,
     catalogue: ValveCatalogue,
     study_flows_m3s: Mapping[str, tuple[float, float]] | None = None,
@@ -85,18 +85,18 @@ def design_trunk_main(
         study_growth: The study's use in the design year as a multiple of today's. The main's own growth comes first.
     """
     study_flows_m3s = study_flows_m3s or {}
-    points = fill_reach_flows(inputs.points, study_flows_m3s, inputs.growth_factor or study_growth)
+    points = fill_missing_flows_along_main(inputs.points, study_flows_m3s, inputs.growth_factor or study_growth)
     findings = list(inputs.log)
-    hydraulics = analyse_main(points, inputs.viscosity, code)
-    tanks = tuple(_size_tank_inlet(inlet, catalogue, findings) for inlet in hydraulics.inlets)
+    hydraulics = analyse_trunk_main_hydraulics(points, inputs.viscosity, code)
+    tanks = tuple(_size_tank_inlet_valve(inlet, catalogue, findings) for inlet in hydraulics.inlets)
     field_check = None
     if inputs.readings:
-        field_check = check_main_readings(points, inputs.viscosity, inputs.readings, findings)
+        field_check = check_trunk_main_field_readings(points, inputs.viscosity, inputs.readings, findings)
     if tanks:
         findings.append(assumption("main-levels-used"))
-    findings += _check_flows_against_need(tanks, study_flows_m3s)
+    findings += _warn_of_underfed_tanks(tanks, study_flows_m3s)
     models_without_bands = {size.model for size in catalogue if not size.has_own_bands}
-    if borrowing_models := sorted(models_without_bands & _chosen_valve_models(tanks)):
+    if borrowing_models := sorted(models_without_bands & _chosen_tank_inlet_valve_models(tanks)):
         findings.append(assumption("borrowed-bands", borrowing_models))
     return TrunkMain(
         name=inputs.name,
@@ -110,11 +110,11 @@ def design_trunk_main(
     )
 
 
-def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list[Finding]) -> TankDelivery:
+def _size_tank_inlet_valve(inlet: TankInlet, catalogue: ValveCatalogue, findings: list[Finding]) -> TankDelivery:
     """Choose the valve at a tank's inlet, and add a warning to `findings` if it does not suit its duty."""
     point = inlet.point
-    duty = _inlet_valve_duty(inlet)
-    hardware = size_station(duty, catalogue)
+    duty = _tank_inlet_valve_duty(inlet)
+    hardware = size_prv_station(duty, catalogue)
     problems = tuple(problem.value for problem in hardware.problems) if hardware.stages else ()
     if problems:
         phrases = tuple(Phrase(f"problem.{problem}") for problem in problems)
@@ -134,12 +134,12 @@ def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list
         flow_with_no_valves_lps=inlet.unthrottled_m3s / LPS,
         kv_m3h_bar=float(duty.kv_m3h_bar.max()) if hardware.stages else None,
         sigma=float(duty.sigma.min()) if hardware.stages else None,
-        stages=summarise_stages(hardware),
+        stages=summarise_prv_station_stages(hardware),
         problems=problems,
     )
 
 
-def _inlet_valve_duty(inlet: TankInlet) -> ValveDuty:
+def _tank_inlet_valve_duty(inlet: TankInlet) -> ValveDuty:
     """Return the duty of a valve on the ground beside a tank, at each flow with the source both empty and full.
 
     A flow that the main cannot deliver with the source empty is left out.
@@ -152,10 +152,10 @@ def _inlet_valve_duty(inlet: TankInlet) -> ValveDuty:
     outlet_m = np.full(len(flow_m3s), point.level_m - altitude_m)
     has_head_left = np.tile(np.greater(inlet.heads_left_m, 0), 2)
     duty = ValveDuty(flow_m3s, outlet_m + drop_m, outlet_m, altitude_m)
-    return duty.select_points(has_head_left & (flow_m3s > 0))
+    return duty.select_operating_points(has_head_left & (flow_m3s > 0))
 
 
-def _chosen_valve_models(tanks: Sequence[TankDelivery]) -> set[str]:
+def _chosen_tank_inlet_valve_models(tanks: Sequence[TankDelivery]) -> set[str]:
     models = set()
     for tank in tanks:
         for stage in tank.stages:
@@ -165,15 +165,15 @@ def _chosen_valve_models(tanks: Sequence[TankDelivery]) -> set[str]:
     return models
 
 
-def _check_flows_against_need(
+def _warn_of_underfed_tanks(
     tanks: Sequence[TankDelivery], study_flows_m3s: Mapping[str, tuple[float, float]]
 ) -> list[Finding]:
     """Warn of each tank that is sent less than the study says it needs, and list those whose flow is the study's."""
-    needs_by_name = {normalise_name(name): flows for name, flows in study_flows_m3s.items()}
+    needs_by_name = {normalise_name_for_matching(name): flows for name, flows in study_flows_m3s.items()}
     findings = []
     tanks_with_study_flow = []
     for tank in tanks:
-        needs_m3s = needs_by_name.get(normalise_name(tank.name))
+        needs_m3s = needs_by_name.get(normalise_name_for_matching(tank.name))
         if needs_m3s is None:
             continue
         today_m3s, design_m3s = needs_m3s

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.common.units import LPS
 from remanso._internal.prv.catalogue import ValveCatalogue
-from remanso._internal.prv.duty import ValveDuty
-from remanso._internal.prv.sizing import SelectedValve, StationHardware, size_station
+from remanso._internal.prv.sizing import SelectedValve, StationHardware, size_prv_station
+from remanso._internal.prv.valve_duty import ValveDuty
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class ValveSizing:
     findings: tuple[Finding, ...]
 
 
-def _summarise_valve(selection: SelectedValve) -> SizedValve:
+def _summarise_sized_valve(selection: SelectedValve) -> SizedValve:
     size, duty = selection.size, selection.duty
     return SizedValve(
         model=size.model,
@@ -98,27 +98,27 @@ def _summarise_valve(selection: SelectedValve) -> SizedValve:
         max_opening_percent=100 * float(selection.opening.max()),
         max_velocity_m_per_s=float(selection.velocity_ms.max()),
         outlet_m=float(duty.outlet_m.max()),
-        min_drop_m=float(duty.drop_m.min()),
+        min_drop_m=float(duty.pressure_drop_m.min()),
         sigma=float(duty.sigma.min()),
         cavitation=selection.cavitation.value,
-        anti_cavitation_trim=selection.needs_trim,
+        anti_cavitation_trim=selection.needs_anti_cavitation_trim,
         problems=tuple(problem.value for problem in selection.problems),
     )
 
 
-def summarise_stages(hardware: StationHardware) -> tuple[SizedStage, ...]:
+def summarise_prv_station_stages(hardware: StationHardware) -> tuple[SizedStage, ...]:
     """Return the public summary of a station's valves, stage by stage from upstream."""
     stages = []
     for valves in hardware.stages:
-        main_valve = _summarise_valve(valves[0])
-        small_valve = _summarise_valve(valves[1]) if len(valves) > 1 else None
+        main_valve = _summarise_sized_valve(valves[0])
+        small_valve = _summarise_sized_valve(valves[1]) if len(valves) > 1 else None
         stages.append(SizedStage(main_valve, small_valve))
     return tuple(stages)
 
 
 def size_valve_for_duty(duty: ValveDuty, catalogue: ValveCatalogue, input_findings: list[Finding]) -> ValveSizing:
     """Choose the valves for a duty, and say how every other size in the catalogue would serve it."""
-    hardware = size_station(duty, catalogue)
+    hardware = size_prv_station(duty, catalogue)
     points = zip(duty.flow_m3s / LPS, duty.inlet_m, duty.outlet_m, duty.kv_m3h_bar, duty.sigma, strict=True)
     findings = list(input_findings)
     if models_without_bands := sorted({size.model for size in catalogue if not size.has_own_bands}):
@@ -128,8 +128,8 @@ def size_valve_for_duty(duty: ValveDuty, catalogue: ValveCatalogue, input_findin
         sigma=float(duty.sigma.min()),
         altitude_m=duty.altitude_m,
         points=tuple(DutyPoint(*map(float, point)) for point in points),
-        stages=summarise_stages(hardware),
+        stages=summarise_prv_station_stages(hardware),
         problems=tuple(problem.value for problem in hardware.problems),
-        sizes=tuple(_summarise_valve(SelectedValve(size, duty)) for size in catalogue),
+        sizes=tuple(_summarise_sized_valve(SelectedValve(size, duty)) for size in catalogue),
         findings=tuple(findings),
     )

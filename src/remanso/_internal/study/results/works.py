@@ -15,9 +15,9 @@ from remanso._internal.io.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.plan_types import PlanRun
-from remanso._internal.optimization.station_duty import duty_in_run
-from remanso._internal.study.results.prv_programmes import ValveProgramme, tabulate_programme
-from remanso._internal.study.results.valve_sizing import SizedStage, summarise_stages
+from remanso._internal.optimization.station_duty import prv_duty_over_run
+from remanso._internal.study.results.prv_programmes import ValveProgramme, tabulate_prv_setting_programme
+from remanso._internal.study.results.valve_sizing import SizedStage, summarise_prv_station_stages
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class BoundaryClosure:
     """Whether the link can be closed with no new valve."""
 
 
-def list_stations(network: Network, proposal: PlanRun) -> tuple[PrvStation, ...]:
+def list_new_prv_stations(network: Network, proposal: PlanRun) -> tuple[PrvStation, ...]:
     """Return the proposal's new PRVs. `network` is the baseline's, in which their sites are numbered."""
     run, planned = proposal.run, proposal.planned
     xy = geometry.read_node_coordinates(network)
@@ -119,42 +119,44 @@ def list_stations(network: Network, proposal: PlanRun) -> tuple[PrvStation, ...]
     for site, valve, hardware in zip(proposal.plan.sites, planned.valves, proposal.hardware, strict=True):
         flow_lps = run.flow_m3s[:, valve] / LPS
         inlet_m = run.pressure_m[:, planned.network.links.start[valve]]
-        x, y = geometry.xy_or_none(xy[site.node])
+        x, y = geometry.xy_or_none(xy[site.adjacent_node])
         new_prvs.append(
             PrvStation(
                 id=planned.network.links.ids[valve],
                 link=network.links.ids[site.link],
-                node=network.nodes.ids[site.node],
+                node=network.nodes.ids[site.adjacent_node],
                 from_node=network.nodes.ids[site.upstream],
                 x=x,
                 y=y,
-                elevation_m=float(network.nodes.elevation_m[site.node]),
+                elevation_m=float(network.nodes.elevation_m[site.adjacent_node]),
                 pipe_diameter_mm=1000 * float(network.links.diameter_m[site.link]),
                 setting_m=proposal.plan.settings_m[site.link],
-                programme=tabulate_programme(network, proposal, site.link),
+                programme=tabulate_prv_setting_programme(network, proposal, site.link),
                 min_flow_lps=float(flow_lps.min()),
-                mean_flow_lps=float(run.weight @ flow_lps),
+                mean_flow_lps=float(run.step_duration_share @ flow_lps),
                 max_flow_lps=float(flow_lps.max()),
                 min_inlet_m=float(inlet_m.min()),
                 max_inlet_m=float(inlet_m.max()),
                 kv_m3h_bar=float(hardware.duty.kv_m3h_bar.max()) if hardware.stages else None,
                 sigma=float(hardware.duty.sigma.min()) if hardware.stages else None,
-                stages=summarise_stages(hardware),
+                stages=summarise_prv_station_stages(hardware),
                 problems=tuple(problem.value for problem in hardware.problems),
-                zone=_summarise_zone(run, valve, zone_labels, planned.node_positions),
+                zone=_summarise_prv_pressure_zone(run, valve, zone_labels, planned.node_positions),
             )
         )
     return tuple(new_prvs)
 
 
-def _summarise_zone(run: RunResults, valve: int, zone_labels: Ints, original_nodes: list[int]) -> PressureZone:
+def _summarise_prv_pressure_zone(
+    run: RunResults, valve: int, zone_labels: Ints, original_nodes: list[int]
+) -> PressureZone:
     """Return the zone behind a new PRV.
 
     Its pipes run up to the next stations. The junctions that were added for those stations are not the town's, so
     only `original_nodes` are counted and give pressures.
     """
     network = run.network
-    fed = find_nodes_fed_by_valve(run, valve) & network.is_surveyed
+    fed = find_nodes_fed_by_valve(run, valve) & network.has_real_elevation
     length_m = float(network.pipe_length_m @ fed)
     inside = fed & np.isin(np.arange(len(fed)), original_nodes)
     lowest_m = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
@@ -173,14 +175,14 @@ def _summarise_zone(run: RunResults, valve: int, zone_labels: Ints, original_nod
     )
 
 
-def list_resets(network: Network, proposal: PlanRun) -> tuple[PrvReset, ...]:
+def list_prv_setting_changes(network: Network, proposal: PlanRun) -> tuple[PrvReset, ...]:
     """Return the PRVs of the baseline's network to which the proposal gives a new setting."""
     links, run = network.links, proposal.run
     xy = geometry.read_node_coordinates(network)
     reset_prvs = []
-    for link in proposal.plan.resets:
+    for link in proposal.plan.existing_prvs_to_reset:
         valve = proposal.planned.link_positions[link]
-        sigma = duty_in_run(run, valve).sigma
+        sigma = prv_duty_over_run(run, valve).sigma
         x, y = geometry.xy_or_none(xy[links.end[link]])
         reset_prvs.append(
             PrvReset(
@@ -189,15 +191,15 @@ def list_resets(network: Network, proposal: PlanRun) -> tuple[PrvReset, ...]:
                 y=y,
                 old_setting_m=float(links.setting_m[link]),
                 setting_m=proposal.plan.settings_m[link],
-                programme=tabulate_programme(network, proposal, link),
-                mean_flow_lps=float(run.weight @ run.flow_m3s[:, valve]) / LPS,
+                programme=tabulate_prv_setting_programme(network, proposal, link),
+                mean_flow_lps=float(run.step_duration_share @ run.flow_m3s[:, valve]) / LPS,
                 sigma=float(sigma.min()) if len(sigma) else None,
             )
         )
     return tuple(reset_prvs)
 
 
-def list_closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[BoundaryClosure, ...]:
+def list_planned_link_closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[BoundaryClosure, ...]:
     """Return the links that the proposal closes. `has_gate` marks those that need no new valve for that."""
     nodes, links = network.nodes, network.links
     xy = geometry.read_node_coordinates(network)
@@ -218,7 +220,7 @@ def list_closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[
     return tuple(closed_links)
 
 
-def make_plan_rows(
+def works_to_plan_csv_rows(
     stations: Sequence[PrvStation], resets: Sequence[PrvReset], closures: Sequence[BoundaryClosure]
 ) -> list[PlanRow]:
     """Return the works as the rows of a plan file, which `--plan` can read back."""

@@ -8,18 +8,18 @@ from typing import Any
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, warning
+from remanso._internal.common.standard_file_names import STUDY_FILE
 from remanso._internal.workbench.request_context import (
     current_translator,
-    current_workbench,
+    current_workbench_state,
     findings_to_json,
-    read_json_field,
+    read_request_json_field,
     require_study_folder,
     reword_for_page,
 )
 from remanso._internal.workbench.setup import price_form, settings_forms
-from remanso._internal.workbench.setup.study_file_edits import find_study_faults, set_study_keys
+from remanso._internal.workbench.setup.study_file_edits import find_study_file_errors, update_study_file_keys
 from remanso._internal.workbench.workspace import VERSIONS_FOLDER, StudyFolder, safe_file_name
 
 routes = Blueprint("studies", __name__)
@@ -29,7 +29,7 @@ Json = dict[str, Any]
 @routes.get("/")
 def show_home() -> str:
     """Return the home page, which lists the saved studies."""
-    workspace = current_workbench().workspace
+    workspace = current_workbench_state().workspace
     studies = [
         {
             "id": folder.id,
@@ -46,16 +46,16 @@ def show_home() -> str:
 def create_study() -> Json:
     """Create an empty study or a copy of the example town, and return the address of its setup page."""
     say = current_translator()
-    if read_json_field("isExample", bool):
+    if read_request_json_field("isExample", bool):
         from remanso._internal.examples.town import make_example_town
-        from remanso._internal.examples.utility_files import make_utility_files
+        from remanso._internal.examples.utility_files import make_example_town_input_files
 
         name = "Villa Ejemplo"
-        files = make_utility_files(make_example_town(), say)
+        files = make_example_town_input_files(make_example_town(), say)
     else:
-        name = read_json_field("name", str).strip() or say("web.untitled")
+        name = read_request_json_field("name", str).strip() or say("web.untitled")
         files = {}
-    folder = current_workbench().workspace.create_study(name, files)
+    folder = current_workbench_state().workspace.create_study(name, files)
     return {"address": url_for(".show_setup", study=folder.id)}
 
 
@@ -71,7 +71,7 @@ def show_setup(study: str) -> str | Response:
 @routes.put("/study/<study>/files/<name>")
 def upload_data_file(study: str, name: str) -> Json:
     """Save an uploaded file in the study's folder."""
-    require_study_folder(study).save_file(safe_file_name(name), request.stream)
+    require_study_folder(study).save_file_with_backup(safe_file_name(name), request.stream)
     return {}
 
 
@@ -79,11 +79,11 @@ def upload_data_file(study: str, name: str) -> Json:
 def refresh_setup(study: str) -> Json:
     """Give roles to the files that were just uploaded, if there are any, and return all that the setup page shows."""
     folder = require_study_folder(study)
-    added = [safe_file_name(str(name)) for name in read_json_field("added", list)]
-    return _build_setup_state(folder, added)
+    added = [safe_file_name(str(name)) for name in read_request_json_field("added", list)]
+    return _build_setup_page_state(folder, added)
 
 
-def _build_setup_state(folder: StudyFolder, added: list[str] | None = None) -> Json:
+def _build_setup_page_state(folder: StudyFolder, added: list[str] | None = None) -> Json:
     """Return all that the setup page shows. If something cannot be read, the rest is still returned, with the errors.
 
     Args:
@@ -96,15 +96,15 @@ def _build_setup_state(folder: StudyFolder, added: list[str] | None = None) -> J
     study_keys: Json = {}
     file_state: Json = {"parts": [], "join": [], "unreadable": []}
     try:
-        unused_files = [] if added is None else _use_added_files(folder, added)
-        file_findings = list(file_roles.load_inventory(folder).faults)
+        unused_files = [] if added is None else _add_uploads_to_study_file(folder, added)
+        file_findings = list(file_roles.load_data_file_inventory(folder).faults)
         if unused_files:
             file_findings.append(warning("files-unused", unused_files))
         file_state["unreadable"] = findings_to_json(file_findings)
-        study_keys = folder.read_study_keys()
+        study_keys = folder.parse_study_toml()
         file_state["parts"] = file_preview.preview_data_files(folder, study_keys, say)
-        file_state["join"] = file_preview.list_join_choices(file_state["parts"], study_keys)
-        faults = find_study_faults(folder)
+        file_state["join"] = file_preview.list_billing_join_columns(file_state["parts"], study_keys)
+        faults = find_study_file_errors(folder)
     except InputError as failure:
         faults = failure.findings
     network = study_keys["network"] if isinstance(study_keys.get("network"), dict) else {}
@@ -113,38 +113,38 @@ def _build_setup_state(folder: StudyFolder, added: list[str] | None = None) -> J
     for name, fields in settings_forms.SETTING_GROUPS.items():
         groups[name] = [field.to_json(say, study_keys) for field in fields]
     # The value of water is set among the settings, and not in the price list.
-    prices = [field for field in price_form.list_price_fields(folder, say) if field["item"] != "water"]
+    prices = [field for field in price_form.list_price_form_fields(folder, say) if field["item"] != "water"]
     return file_state | {
         "roles": [[role, say(f"role.{role}")] for role in file_roles.ROLE_KEYS],
         "groups": groups,
         "builds": "model" not in network,
         "sources": sources,
         "prices": prices,
-        "text": folder.read_study_text(),
-        "versions": [[name, f"{saved:%Y-%m-%d %H:%M:%S}"] for name, saved in folder.list_study_versions()],
+        "text": folder.read_study_file_text(),
+        "versions": [[name, f"{saved:%Y-%m-%d %H:%M:%S}"] for name, saved in folder.list_study_file_backups()],
         "problems": findings_to_json(faults),
     }
 
 
-def _use_added_files(folder: StudyFolder, added: list[str]) -> list[str]:
+def _add_uploads_to_study_file(folder: StudyFolder, added: list[str]) -> list[str]:
     """Draft the study file or add the new files to it, and return the names of those that are left unused."""
     from remanso._internal.workbench.setup import file_roles
 
-    if file_roles.draft_if_untouched(folder, current_translator()):
-        price_form.adopt_price_list(folder, [path.name for path in folder.list_data_files()])
+    if file_roles.draft_study_file_if_untouched(folder, current_translator()):
+        price_form.adopt_uploaded_price_list(folder, [path.name for path in folder.list_data_files()])
     if not added:
         return []
-    files_without_role = file_roles.assign_free_roles(folder, added)
-    return price_form.adopt_price_list(folder, files_without_role)
+    files_without_role = file_roles.assign_free_roles_to_new_files(folder, added)
+    return price_form.adopt_uploaded_price_list(folder, files_without_role)
 
 
 @routes.get("/study/<study>/drawing")
 def send_source_map(study: str) -> Json:
     """Return the drawn pipes, on which a source is placed."""
-    from remanso._internal.workbench.setup.source_map import build_source_map
+    from remanso._internal.workbench.setup.source_map import build_pipe_map_for_placing_sources
 
     folder = require_study_folder(study)
-    return build_source_map(folder, folder.read_study_keys())
+    return build_pipe_map_for_placing_sources(folder, folder.parse_study_toml())
 
 
 @routes.post("/study/<study>/change/<what>")
@@ -155,69 +155,73 @@ def save_change(study: str, what: str) -> Json:
     """
     folder = require_study_folder(study)
     if what == "settings":
-        settings_forms.save_settings(folder, read_json_field("typed", dict))
+        settings_forms.save_form_values_to_study_file(folder, read_request_json_field("typed", dict))
     elif what == "prices":
-        price_form.save_price(folder, read_json_field("key", str), read_json_field("typed", str), current_translator())
+        price_form.save_edited_price(
+            folder, read_request_json_field("key", str), read_request_json_field("typed", str), current_translator()
+        )
     elif what == "role":
-        _save_role(folder)
+        _save_data_file_role(folder)
     elif what == "join":
-        headers = [str(header) for header in read_json_field("columns", list)]
-        set_study_keys(folder, {"customers.join_on": headers or None})
+        headers = [str(header) for header in read_request_json_field("columns", list)]
+        update_study_file_keys(folder, {"customers.join_on": headers or None})
     elif what == "sources":
-        _save_sources(folder)
+        _save_water_sources_to_study_file(folder)
     elif what == "text":
-        folder.save_file(STUDY_FILE, read_json_field("text", str).encode("utf-8", "replace"))
+        folder.save_file_with_backup(STUDY_FILE, read_request_json_field("text", str).encode("utf-8", "replace"))
     elif what == "version":
-        _restore_version(folder)
+        _restore_study_file_version(folder)
     else:
         abort(400)
-    current_workbench().jobs.forget_ended_job(folder)
-    return _build_setup_state(folder)
+    current_workbench_state().jobs.forget_ended_job(folder)
+    return _build_setup_page_state(folder)
 
 
-def _save_role(folder: StudyFolder) -> None:
+def _save_data_file_role(folder: StudyFolder) -> None:
     from remanso._internal.workbench.setup import file_roles
 
-    role = read_json_field("role", str)
+    role = read_request_json_field("role", str)
     if role and role not in file_roles.ROLE_KEYS:
         abort(400)
-    columns = {name: str(header) for name, header in read_json_field("columns", dict).items()}
-    file_roles.assign_role(folder, read_json_field("file", str), read_json_field("name", str), role, columns)
+    columns = {name: str(header) for name, header in read_request_json_field("columns", dict).items()}
+    file_roles.assign_role_to_layer_or_sheet(
+        folder, read_request_json_field("file", str), read_request_json_field("name", str), role, columns
+    )
 
 
-def _save_sources(folder: StudyFolder) -> None:
-    sources = read_json_field("sources", list)
+def _save_water_sources_to_study_file(folder: StudyFolder) -> None:
+    sources = read_request_json_field("sources", list)
     if not all(isinstance(source, dict) and None not in source.values() for source in sources):
         abort(400)
-    set_study_keys(folder, {"network.sources": sources or None})
+    update_study_file_keys(folder, {"network.sources": sources or None})
 
 
-def _restore_version(folder: StudyFolder) -> None:
-    name = read_json_field("name", str)
-    if name not in dict(folder.list_study_versions()):
+def _restore_study_file_version(folder: StudyFolder) -> None:
+    name = read_request_json_field("name", str)
+    if name not in dict(folder.list_study_file_backups()):
         abort(400)
-    folder.save_file(STUDY_FILE, folder.checked_path(VERSIONS_FOLDER, name).read_bytes())
+    folder.save_file_with_backup(STUDY_FILE, folder.path_confined_to_workspace(VERSIONS_FOLDER, name).read_bytes())
 
 
 def start_study(folder: StudyFolder, only_checks: bool = False) -> Json:
     """Start a run of the study and return its job's status. Raise `InputError` if the study file has errors."""
-    faults = find_study_faults(folder)
+    faults = find_study_file_errors(folder)
     if faults:
         raise InputError(*faults)
-    current_workbench().jobs.start(folder, only_checks)
+    current_workbench_state().jobs.start(folder, only_checks)
     return send_job_status(folder.id)
 
 
 @routes.post("/study/<study>/job")
 def start_job(study: str) -> Json:
     """Start the study, or only the check of its data."""
-    return start_study(require_study_folder(study), read_json_field("onlyDiagnoses", bool))
+    return start_study(require_study_folder(study), read_request_json_field("onlyDiagnoses", bool))
 
 
 @routes.delete("/study/<study>/job")
 def cancel_job(study: str) -> Json:
     """Cancel the study's run, if there is one, and return its job's status."""
-    job = current_workbench().jobs.latest_job(require_study_folder(study))
+    job = current_workbench_state().jobs.latest_job(require_study_folder(study))
     if job:
         job.cancel()
     return send_job_status(study)
@@ -227,7 +231,7 @@ def cancel_job(study: str) -> Json:
 def send_job_status(study: str) -> Json:
     """Return the state, progress and errors of the study's latest job, and the address of its results."""
     say = current_translator()
-    job = current_workbench().jobs.latest_job(require_study_folder(study))
+    job = current_workbench_state().jobs.latest_job(require_study_folder(study))
     if job is None:
         return {"state": "none"}
     status = job.status

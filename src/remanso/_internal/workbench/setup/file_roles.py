@@ -9,15 +9,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError
 from remanso._internal.common.i18n import Translator
+from remanso._internal.common.standard_file_names import STUDY_FILE
 from remanso._internal.common.units import fold_case_and_accents
-from remanso._internal.io.model_file import load_model
-from remanso._internal.model_build.study_draft.file_inventory import InventoryItem, take_inventory
-from remanso._internal.model_build.study_draft.key_guesses import StudyKeyGuesses, guess_study_keys
+from remanso._internal.io.model_file import load_network_model
+from remanso._internal.model_build.study_draft.file_inventory import InventoriedLayerOrSheet, inventory_data_folder
+from remanso._internal.model_build.study_draft.key_guesses import StudyFileGuesses, guess_study_file_settings
 from remanso._internal.model_build.study_draft.toml_writer import StudyFileDraft
-from remanso._internal.workbench.setup.study_file_edits import set_study_keys
+from remanso._internal.workbench.setup.study_file_edits import update_study_file_keys
 from remanso._internal.workbench.workspace import NON_DATA_NAMES, VERSIONS_FOLDER, StudyFolder
 
 ROLE_KEYS = {
@@ -39,16 +39,16 @@ _MODEL_BUILD_ROLES = ("terrain", "locations", "billing")
 """These roles are of use only where the model is built from a drawing."""
 
 
-class StudyInventory(NamedTuple):
+class DataFileInventory(NamedTuple):
     """A study's inventory holds the layers and sheets of its data files, and the guesses of what they are for."""
 
-    items: list[InventoryItem]
+    items: list[InventoriedLayerOrSheet]
     faults: list[Finding]
     """What is wrong with the files that cannot be read."""
-    guesses: StudyKeyGuesses
+    guesses: StudyFileGuesses
 
 
-class RoleAssignment(NamedTuple):
+class FileRoleAssignment(NamedTuple):
     """A role assignment says what the study file uses a layer or sheet for."""
 
     role: str
@@ -57,33 +57,33 @@ class RoleAssignment(NamedTuple):
     """The headers that the study file names, by what their columns hold."""
 
 
-def load_inventory(folder: StudyFolder) -> StudyInventory:
+def load_data_file_inventory(folder: StudyFolder) -> DataFileInventory:
     """Return the study's inventory. It is cached until a data file changes."""
-    folder.refuse_outside_links()
+    folder.refuse_symlinks_outside_workspace()
     file_states = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in folder.list_data_files())
-    return _cached_inventory(folder.path, file_states)
+    return _cached_data_file_inventory(folder.path, file_states)
 
 
 @lru_cache(2)
-def _cached_inventory(path: Path, _file_states: object) -> StudyInventory:
+def _cached_data_file_inventory(path: Path, _file_states: object) -> DataFileInventory:
     """List a folder's layers and sheets and guess their roles. `_file_states` serves only as the cache's key."""
-    items, faults = take_inventory(path, skipped=NON_DATA_NAMES)
+    items, faults = inventory_data_folder(path, skipped=NON_DATA_NAMES)
     for item in items:
         if item.role == "model":
             try:
-                load_model(item.path)
+                load_network_model(item.path)
             except InputError as failure:
                 faults += failure.findings[:1]
-    return StudyInventory(items, faults, guess_study_keys(items))
+    return DataFileInventory(items, faults, guess_study_file_settings(items))
 
 
-def draft_if_untouched(folder: StudyFolder, say: Translator) -> bool:
+def draft_study_file_if_untouched(folder: StudyFolder, say: Translator) -> bool:
     """Draft the study file from the data files, if they hold a network, and return whether it was drafted.
 
     Once the engineer has changed the study file, it is never drafted again.
     """
-    guesses = load_inventory(folder).guesses
-    last_draft = folder.checked_path(VERSIONS_FOLDER, "draft.toml")
+    guesses = load_data_file_inventory(folder).guesses
+    last_draft = folder.path_confined_to_workspace(VERSIONS_FOLDER, "draft.toml")
     if folder.study_file.exists():
         is_last_draft = last_draft.is_file() and last_draft.read_bytes() == folder.study_file.read_bytes()
         if not is_last_draft:
@@ -91,13 +91,13 @@ def draft_if_untouched(folder: StudyFolder, say: Translator) -> bool:
     if not (guesses.chosen["pipes"] or guesses.chosen["model"]):
         return False
     draft = StudyFileDraft(guesses, folder.path.name, folder.path, say).to_bytes()
-    folder.save_file(STUDY_FILE, draft)
+    folder.save_file_with_backup(STUDY_FILE, draft)
     last_draft.parent.mkdir(exist_ok=True)
     last_draft.write_bytes(draft)
     return True
 
 
-def look_up_key(study_keys: Mapping[str, Any], dotted_name: str) -> Any:
+def look_up_dotted_study_key(study_keys: Mapping[str, Any], dotted_name: str) -> Any:
     """Return the value of a key such as "network.pipes", or None if the study file lacks it."""
     table_name, key = dotted_name.split(".")
     table = study_keys.get(table_name)
@@ -111,12 +111,12 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def normalise_path(typed: str) -> str:
+def normalise_path_for_comparison(typed: str) -> str:
     """Return a path in a form that does not depend on its case, its accents or its kind of slash."""
     return fold_case_and_accents(typed.strip().replace("\\", "/"))
 
 
-def matches_any(name: str, patterns: Sequence[Any]) -> bool:
+def matches_any_wildcard_pattern(name: str, patterns: Sequence[Any]) -> bool:
     """Return whether a name matches any pattern, whatever its case and accents. Only * and ? are wildcards."""
     for pattern in patterns:
         escaped = fold_case_and_accents(str(pattern)).replace("[", "[[]")
@@ -125,64 +125,71 @@ def matches_any(name: str, patterns: Sequence[Any]) -> bool:
     return False
 
 
-def relative_file_name(item: InventoryItem, folder: StudyFolder) -> str:
+def data_file_path_relative_to_study(item: InventoriedLayerOrSheet, folder: StudyFolder) -> str:
     """Return the path of an item's file from the study's folder, as the study file gives it."""
     return item.path.relative_to(folder.path).as_posix()
 
 
-def _entries_by_file(study_keys: Mapping[str, Any], role: str) -> dict[str, dict[str, Any]]:
+def _role_config_tables_by_file(study_keys: Mapping[str, Any], role: str) -> dict[str, dict[str, Any]]:
     """Return the study file's entries for a role, each as a table, by the normalised path of its file."""
     entries = {}
-    for value in as_list(look_up_key(study_keys, ROLE_KEYS[role])):
+    for value in as_list(look_up_dotted_study_key(study_keys, ROLE_KEYS[role])):
         entry = value if isinstance(value, dict) else {"file": value}
-        entries[normalise_path(str(entry.get("file", "")))] = entry
+        entries[normalise_path_for_comparison(str(entry.get("file", "")))] = entry
     return entries
 
 
-def find_assigned_role(
-    item: InventoryItem, items: list[InventoryItem], folder: StudyFolder, study_keys: Mapping[str, Any]
-) -> RoleAssignment:
+def find_role_assigned_to_layer(
+    item: InventoriedLayerOrSheet,
+    items: list[InventoriedLayerOrSheet],
+    folder: StudyFolder,
+    study_keys: Mapping[str, Any],
+) -> FileRoleAssignment:
     """Return the role that the study file gives to one of the inventory's items, with the columns named for it."""
-    file = normalise_path(relative_file_name(item, folder))
+    file = normalise_path_for_comparison(data_file_path_relative_to_study(item, folder))
     items_in_file = [other for other in items if other.path == item.path]
     for role in ROLE_KEYS:
         # The key of the labels names layers, and no file.
         if role == "labels":
             continue
-        entry = _entries_by_file(study_keys, role).get(file)
+        entry = _role_config_tables_by_file(study_keys, role).get(file)
         if entry is None:
             continue
-        patterns = _layer_patterns(entry, role, item, study_keys)
+        patterns = _configured_layer_name_patterns(entry, role, item, study_keys)
         if patterns:
-            is_selected = matches_any(item.name, patterns)
+            is_selected = matches_any_wildcard_pattern(item.name, patterns)
         else:
             # The entry takes the layers or sheets that seem to have its role, or all of them if none does.
             is_selected = item.role == role or not any(other.role == role for other in items_in_file)
         if is_selected:
-            return RoleAssignment(role, entry.get("columns", {}))
+            return FileRoleAssignment(role, entry.get("columns", {}))
     # Labels and devices are found among the other layers of the pipes' file, unless the study file names its own.
-    if file in _entries_by_file(study_keys, "pipes"):
-        label_layers = look_up_key(study_keys, ROLE_KEYS["labels"])
-        if matches_any(item.name, as_list(label_layers)) or (label_layers is None and item.role == "labels"):
-            return RoleAssignment("labels", {})
-        if look_up_key(study_keys, ROLE_KEYS["devices"]) is None and item.role == "devices":
-            return RoleAssignment("devices", {})
-    return RoleAssignment("", {})
+    if file in _role_config_tables_by_file(study_keys, "pipes"):
+        label_layers = look_up_dotted_study_key(study_keys, ROLE_KEYS["labels"])
+        if matches_any_wildcard_pattern(item.name, as_list(label_layers)) or (
+            label_layers is None and item.role == "labels"
+        ):
+            return FileRoleAssignment("labels", {})
+        if look_up_dotted_study_key(study_keys, ROLE_KEYS["devices"]) is None and item.role == "devices":
+            return FileRoleAssignment("devices", {})
+    return FileRoleAssignment("", {})
 
 
-def _layer_patterns(
-    entry: Mapping[str, Any], role: str, item: InventoryItem, study_keys: Mapping[str, Any]
+def _configured_layer_name_patterns(
+    entry: Mapping[str, Any], role: str, item: InventoriedLayerOrSheet, study_keys: Mapping[str, Any]
 ) -> list[Any]:
     """Return the names or patterns by which an entry chooses among its file's layers or sheets, if it has any."""
     patterns = entry.get("layers") or entry.get("sheets")
     if patterns:
         return as_list(patterns)
     if role == "pipes" and item.file and item.file.is_drawing:
-        return as_list(look_up_key(study_keys, "network.layers"))
+        return as_list(look_up_dotted_study_key(study_keys, "network.layers"))
     return []
 
 
-def assign_role(folder: StudyFolder, file: str, name: str, role: str, columns: dict[str, str]) -> None:
+def assign_role_to_layer_or_sheet(
+    folder: StudyFolder, file: str, name: str, role: str, columns: dict[str, str]
+) -> None:
     """Give one layer or sheet a role, and rewrite the keys of that role and of the one that it had.
 
     Args:
@@ -192,14 +199,14 @@ def assign_role(folder: StudyFolder, file: str, name: str, role: str, columns: d
         role: Its new role, or an empty text for none.
         columns: The headers that the engineer has chosen, by what their columns hold.
     """
-    study_keys = folder.read_study_keys()
-    items = load_inventory(folder).items
-    assignments = {item: find_assigned_role(item, items, folder, study_keys) for item in items}
+    study_keys = folder.parse_study_toml()
+    items = load_data_file_inventory(folder).items
+    assignments = {item: find_role_assigned_to_layer(item, items, folder, study_keys) for item in items}
     changed_roles = set[str]()
     for item in items:
-        if relative_file_name(item, folder) == file and item.name == name:
+        if data_file_path_relative_to_study(item, folder) == file and item.name == name:
             changed_roles = {assignments[item].role, role} - {""}
-            assignments[item] = RoleAssignment(role, columns)
+            assignments[item] = FileRoleAssignment(role, columns)
     changes = dict[str, Any]()
     for changed_role in changed_roles:
         key = ROLE_KEYS[changed_role]
@@ -210,32 +217,34 @@ def assign_role(folder: StudyFolder, file: str, name: str, role: str, columns: d
         elif changed_role == "model":
             changes[key] = file if is_new_role else None
         else:
-            earlier_entries = _entries_by_file(study_keys, changed_role)
+            earlier_entries = _role_config_tables_by_file(study_keys, changed_role)
             entries = []
-            for path, layers in _group_by_file(chosen_items, folder).items():
-                earlier_entry = earlier_entries.get(normalise_path(path), {})
+            for path, layers in _group_layers_by_file(chosen_items, folder).items():
+                earlier_entry = earlier_entries.get(normalise_path_for_comparison(path), {})
                 named_columns = columns if is_new_role and path == file else assignments[layers[0]].columns
-                entries.append(_make_entry(path, layers, named_columns, earlier_entry, items))
-            changes[key] = _entries_to_value(entries, changed_role)
+                entries.append(_make_layer_selection_config(path, layers, named_columns, earlier_entry, items))
+            changes[key] = _role_configs_to_toml_value(entries, changed_role)
         if changed_role == "pipes":
             # The entries now name their own layers.
             changes["network.layers"] = None
-    set_study_keys(folder, changes)
+    update_study_file_keys(folder, changes)
 
 
-def _group_by_file(items: list[InventoryItem], folder: StudyFolder) -> dict[str, list[InventoryItem]]:
-    items_by_file = defaultdict[str, list[InventoryItem]](list)
+def _group_layers_by_file(
+    items: list[InventoriedLayerOrSheet], folder: StudyFolder
+) -> dict[str, list[InventoriedLayerOrSheet]]:
+    items_by_file = defaultdict[str, list[InventoriedLayerOrSheet]](list)
     for item in items:
-        items_by_file[relative_file_name(item, folder)].append(item)
+        items_by_file[data_file_path_relative_to_study(item, folder)].append(item)
     return items_by_file
 
 
-def _make_entry(
+def _make_layer_selection_config(
     path: str,
-    layers: list[InventoryItem],
+    layers: list[InventoriedLayerOrSheet],
     columns: dict[str, str],
     earlier_entry: Mapping[str, Any],
-    all_items: list[InventoryItem],
+    all_items: list[InventoriedLayerOrSheet],
 ) -> dict[str, Any] | str:
     """Return the entry that selects these layers or sheets of one file, or only its path if that says it all.
 
@@ -252,7 +261,7 @@ def _make_entry(
     return entry if len(entry) > 1 else path
 
 
-def _entries_to_value(entries: list[dict[str, Any] | str], role: str) -> Any:
+def _role_configs_to_toml_value(entries: list[dict[str, Any] | str], role: str) -> Any:
     """Return the value of a role's key, or None if the key should be removed."""
     if len(entries) == 1:
         return entries[0]
@@ -262,18 +271,18 @@ def _entries_to_value(entries: list[dict[str, Any] | str], role: str) -> Any:
     return None
 
 
-def assign_free_roles(folder: StudyFolder, added: Sequence[str]) -> list[str]:
+def assign_free_roles_to_new_files(folder: StudyFolder, added: Sequence[str]) -> list[str]:
     """Give newly added files the roles that are still free, and return the names of those that are left unused."""
-    inventory = load_inventory(folder)
-    _fill_free_roles(folder, inventory.guesses, added)
-    study_keys = folder.read_study_keys()
-    if added and inventory.guesses.join and _lacks_join(study_keys):
+    inventory = load_data_file_inventory(folder)
+    _fill_missing_data_file_roles(folder, inventory.guesses, added)
+    study_keys = folder.parse_study_toml()
+    if added and inventory.guesses.join and _lacks_billing_location_join(study_keys):
         billing_headers = [billing_header for billing_header, _ in inventory.guesses.join]
-        set_study_keys(folder, {"customers.join_on": billing_headers})
+        update_study_file_keys(folder, {"customers.join_on": billing_headers})
     # Files are compared by stem, so that those which go with a shapefile count as used.
     used_stems = set()
     for item in inventory.items:
-        if find_assigned_role(item, inventory.items, folder, study_keys).role:
+        if find_role_assigned_to_layer(item, inventory.items, folder, study_keys).role:
             used_stems.add(item.path.stem)
     # A file that cannot be read has a message of its own.
     faulty_stems = {Path(fault.file).stem for fault in inventory.faults if fault.file}
@@ -281,13 +290,13 @@ def assign_free_roles(folder: StudyFolder, added: Sequence[str]) -> list[str]:
     return [name for name in added if Path(name).stem not in explained_stems and not name.endswith(".toml")]
 
 
-def _fill_free_roles(folder: StudyFolder, guesses: StudyKeyGuesses, added: Sequence[str]) -> None:
+def _fill_missing_data_file_roles(folder: StudyFolder, guesses: StudyFileGuesses, added: Sequence[str]) -> None:
     """Give each role that the study file lacks, and can use, to the added files that seem to have it."""
-    study_keys = folder.read_study_keys()
-    has_network = any(look_up_key(study_keys, ROLE_KEYS[role]) for role in _NETWORK_ROLES)
-    has_model = bool(look_up_key(study_keys, ROLE_KEYS["model"]))
+    study_keys = folder.parse_study_toml()
+    has_network = any(look_up_dotted_study_key(study_keys, ROLE_KEYS[role]) for role in _NETWORK_ROLES)
+    has_model = bool(look_up_dotted_study_key(study_keys, ROLE_KEYS["model"]))
     for role, key in ROLE_KEYS.items():
-        if role in ("labels", "devices") or look_up_key(study_keys, key):
+        if role in ("labels", "devices") or look_up_dotted_study_key(study_keys, key):
             continue
         if role in _NETWORK_ROLES and has_network:
             continue
@@ -295,11 +304,13 @@ def _fill_free_roles(folder: StudyFolder, guesses: StudyKeyGuesses, added: Seque
             continue
         for item in guesses.chosen.get(role, ()):
             if item.path.name in added:
-                assign_role(folder, relative_file_name(item, folder), item.name, role, {})
+                assign_role_to_layer_or_sheet(
+                    folder, data_file_path_relative_to_study(item, folder), item.name, role, {}
+                )
                 has_network |= role in _NETWORK_ROLES
 
 
-def _lacks_join(study_keys: Mapping[str, Any]) -> bool:
+def _lacks_billing_location_join(study_keys: Mapping[str, Any]) -> bool:
     """Return whether the study has billing and locations, but does not say which columns join them."""
-    has_both_tables = all(look_up_key(study_keys, ROLE_KEYS[role]) for role in ("billing", "locations"))
-    return has_both_tables and look_up_key(study_keys, "customers.join_on") is None
+    has_both_tables = all(look_up_dotted_study_key(study_keys, ROLE_KEYS[role]) for role in ("billing", "locations"))
+    return has_both_tables and look_up_dotted_study_key(study_keys, "customers.join_on") is None

@@ -10,10 +10,10 @@ from typing import Any
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding
-from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue
+from remanso._internal.common.i18n import LANGUAGES, Translator, load_translation_catalogue
 from remanso._internal.io.options.declarations import STUDY_OPTIONS
 from remanso._internal.io.options.option import ValueKind
-from remanso._internal.workbench.setup.study_file_edits import set_study_keys
+from remanso._internal.workbench.setup.study_file_edits import update_study_file_keys
 from remanso._internal.workbench.workspace import StudyFolder
 
 _INPUT_KINDS = {ValueKind.COUNT: "whole", ValueKind.IDS: "list"}
@@ -22,7 +22,7 @@ _OPTION_OR_KEY = re.compile(r"(?<![\w\"«-])(?:--|(?:network|limits|design|leaks
 
 
 @dataclass(frozen=True)
-class SettingField:
+class SettingsFormField:
     """A setting field is a box of a form, which shows and sets one key of the study file."""
 
     key: str
@@ -37,24 +37,24 @@ class SettingField:
     def to_json(self, say: Translator, study_keys: Mapping[str, Any]) -> dict[str, Any]:
         """Return the field as the page takes it, with its label, its hint and the study file's value."""
         name = self.key.split(".")[-1]
-        text = self._read_value_text(study_keys)
+        text = self._value_text_without_unit(study_keys)
         # A drafted study file has a question mark where the engineer must give a value.
         is_unfilled = text == "?"
         choices = self.choices
         if choices and text and text not in choices:
             choices += (text,)
-        messages = message_catalogue(say.lang)
+        messages = load_translation_catalogue(say.lang)
         return {
             "key": self.key,
             "label": say(f"label.{name}"),
-            "hint": self._find_hint(name, say),
+            "hint": self._find_help_text(name, say),
             "unit": self.unit,
             "value": "" if is_unfilled else text,
             "isWanted": is_unfilled,
             "choices": [[choice, messages.get(f"option.{choice}", choice)] for choice in choices],
         }
 
-    def _read_value_text(self, study_keys: Mapping[str, Any]) -> str:
+    def _value_text_without_unit(self, study_keys: Mapping[str, Any]) -> str:
         """Return the key's value as text, without the unit that the form shows beside the box."""
         *table_names, name = self.key.split(".")
         table = study_keys.get(table_names[0], {}) if table_names else study_keys
@@ -64,7 +64,7 @@ class SettingField:
             text = re.sub(rf"(?<=\d)\s*{re.escape(self.unit)}$", "", text)
         return text
 
-    def _find_hint(self, name: str, say: Translator) -> str:
+    def _find_help_text(self, name: str, say: Translator) -> str:
         """Return the form's own hint for the field, or else the help of its key or option, or else an empty text."""
         message_keys = (
             f"hint.{name}",
@@ -72,11 +72,11 @@ class SettingField:
             f"help.{name}".replace("_", "-"),
         )
         for message_key in message_keys:
-            if message_key in message_catalogue("en"):
+            if message_key in load_translation_catalogue("en"):
                 return say(message_key, default=str(self.default))
         return ""
 
-    def to_study_value(self, typed: str) -> Any:
+    def typed_text_to_toml_value(self, typed: str) -> Any:
         """Return what was typed as the study file should hold it, or None if the field is blank."""
         text = typed.strip()
         if self.kind == "list":
@@ -92,38 +92,38 @@ class SettingField:
         return text or None
 
 
-def _declared_settings(form: str) -> tuple[SettingField, ...]:
+def _form_fields_from_study_options(form: str) -> tuple[SettingsFormField, ...]:
     """Return the fields of the study's options that are declared to be in this form, in their order."""
     positions_and_fields = []
     for name, option in STUDY_OPTIONS.items():
         if option.form and option.form.form == form:
             kind = _INPUT_KINDS.get(option.kind, "text")
-            field = SettingField(f"{option.table}.{name}", option.unit, kind, option.choices, option.default)
+            field = SettingsFormField(f"{option.table}.{name}", option.unit, kind, option.choices, option.default)
             positions_and_fields.append((option.form.position, field))
     positions_and_fields.sort(key=lambda pair: pair[0])
     return tuple(field for _, field in positions_and_fields)
 
 
 SETTING_GROUPS = {
-    "about": (SettingField("name"), SettingField("language", choices=LANGUAGES)),
+    "about": (SettingsFormField("name"), SettingsFormField("language", choices=LANGUAGES)),
     "drawing": (
-        SettingField("network.crs"),
-        SettingField("network.units", choices=("m", "mm", "cm", "ft")),
-        SettingField("network.pipe_depth", "m"),
-        SettingField("network.default_diameter"),
-        SettingField("network.tolerance", "m"),
-        SettingField("network.ground", "m"),
-        SettingField("customers.total", "l/s"),
-        SettingField("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
+        SettingsFormField("network.crs"),
+        SettingsFormField("network.units", choices=("m", "mm", "cm", "ft")),
+        SettingsFormField("network.pipe_depth", "m"),
+        SettingsFormField("network.default_diameter"),
+        SettingsFormField("network.tolerance", "m"),
+        SettingsFormField("network.ground", "m"),
+        SettingsFormField("customers.total", "l/s"),
+        SettingsFormField("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
     ),
-    "limits": _declared_settings("limits"),
-    "plan": _declared_settings("plan"),
-    "decided": _declared_settings("decided"),
+    "limits": _form_fields_from_study_options("limits"),
+    "plan": _form_fields_from_study_options("plan"),
+    "decided": _form_fields_from_study_options("decided"),
     "future": (
-        SettingField("demand.population", kind="whole"),
-        SettingField("demand.rate", "%"),
-        SettingField("demand.year", kind="whole"),
-        SettingField("demand.design_year", kind="whole"),
+        SettingsFormField("demand.population", kind="whole"),
+        SettingsFormField("demand.rate", "%"),
+        SettingsFormField("demand.year", kind="whole"),
+        SettingsFormField("demand.design_year", kind="whole"),
     ),
 }
 """The fields of each form on the setup page."""
@@ -132,32 +132,32 @@ _SOURCE_LABELS = {"network.sources.head": "web.source-level", "network.sources.a
 """The message that labels each key of a source, which has an editor of its own."""
 
 
-def save_settings(folder: StudyFolder, typed: Mapping[str, Any]) -> None:
+def save_form_values_to_study_file(folder: StudyFolder, typed: Mapping[str, Any]) -> None:
     """Save what was typed in the forms, by key, in the study file. A key that no form has is ignored."""
     changes = {}
     for key, text in typed.items():
         if key in _FIELDS_BY_KEY:
-            changes[key] = _FIELDS_BY_KEY[key].to_study_value(str(text))
+            changes[key] = _FIELDS_BY_KEY[key].typed_text_to_toml_value(str(text))
     # Once the engineer's own plan is removed, there are no settings to keep.
     if "design.plan" in changes and changes["design.plan"] is None:
         changes["design.keep_settings"] = None
-    set_study_keys(folder, changes)
+    update_study_file_keys(folder, changes)
 
 
-def replace_options_with_labels(text: str, say: Translator) -> str:
+def replace_option_names_with_form_labels(text: str, say: Translator) -> str:
     """Return a message with the label of a field in place of each option or key that has one."""
 
     def quote_label(match: re.Match[str]) -> str:
         name = match[1].replace("-", "_")
         label_key = "web.group-prices" if name == "prices" else f"label.{name}"
-        if label_key not in message_catalogue("en"):
+        if label_key not in load_translation_catalogue("en"):
             return match[0]
         return say("web.quoted", text=say(label_key))
 
     return _OPTION_OR_KEY.sub(quote_label, text)
 
 
-def label_field_in_finding(finding: Finding, say: Translator) -> Finding:
+def reword_finding_with_form_label(finding: Finding, say: Translator) -> Finding:
     """Make a finding about a form's field name it by its label, and not by its key and line. Leave others alone."""
     key = str(finding._values.get("option", ""))
     if key in _FIELDS_BY_KEY:

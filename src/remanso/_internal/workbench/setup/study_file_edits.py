@@ -10,35 +10,35 @@ from typing import Any
 
 import tomlkit
 
-from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.io.study_file.schema import FORMAT, all_keys
+from remanso._internal.common.standard_file_names import STUDY_FILE
+from remanso._internal.io.study_file.schema import FORMAT, list_study_file_key_paths
 from remanso._internal.io.study_file.toml_text import repair_toml_text
 from remanso._internal.workbench.workspace import StudyFolder
 
 _EDIT_LOCK = threading.Lock()
 
 
-def set_study_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
+def update_study_file_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
     """Save new values in the study file, by dotted names such as "limits.min_pressure". None removes a key."""
-    known_names = {".".join(key) for key in all_keys() if len(key) <= 2}
+    known_names = {".".join(key) for key in list_study_file_key_paths() if len(key) <= 2}
     with _EDIT_LOCK:
         # This raises InputError if the file is not TOML.
-        folder.read_study_keys()
-        text = repair_toml_text(folder.read_study_text()) or f"format = {FORMAT}\n"
+        folder.parse_study_toml()
+        text = repair_toml_text(folder.read_study_file_text()) or f"format = {FORMAT}\n"
         names_to_set = [name for name, value in changes.items() if value is not None]
-        document = tomlkit.parse(_insert_placeholders(names_to_set, text))
+        document = tomlkit.parse(_insert_missing_toml_key_placeholders(names_to_set, text))
         for name, value in changes.items():
             if name not in known_names:
                 raise InputError(error("key-unknown", option=name, known=""))
-            _set_key(document, name, value, folder)
+            _set_or_remove_toml_key(document, name, value, folder)
         # An empty table would still ask for its check.
         if "demand" in document and not document["demand"]:
             del document["demand"]
-        folder.save_file(STUDY_FILE, tomlkit.dumps(document).encode("utf-8"))
+        folder.save_file_with_backup(STUDY_FILE, tomlkit.dumps(document).encode("utf-8"))
 
 
-def _set_key(document: tomlkit.TOMLDocument, name: str, value: Any, folder: StudyFolder) -> None:
+def _set_or_remove_toml_key(document: tomlkit.TOMLDocument, name: str, value: Any, folder: StudyFolder) -> None:
     """Set one key, and add its table if that is missing. Remove the key if the value is None."""
     *table_names, key = name.split(".")
     table: Any = document
@@ -55,7 +55,7 @@ def _set_key(document: tomlkit.TOMLDocument, name: str, value: Any, folder: Stud
         del table[key]  # type: ignore[attr-defined]
 
 
-def _insert_placeholders(names: list[str], text: str) -> str:
+def _insert_missing_toml_key_placeholders(names: list[str], text: str) -> str:
     """Put each key that its table lacks right under the table's heading, with a value that will be replaced.
 
     Left to tomlkit, the key would go at the table's end, after the comments that belong to the next table.
@@ -82,15 +82,15 @@ def _to_inline_toml(value: Any) -> Any:
     return value
 
 
-def find_study_faults(folder: StudyFolder) -> tuple[Finding, ...]:
+def find_study_file_errors(folder: StudyFolder) -> tuple[Finding, ...]:
     """Return the errors that would stop the study before any large file is read."""
-    from remanso._internal.study.load_inputs import read_request, resolve_options
+    from remanso._internal.study.load_inputs import read_study_request, resolve_study_options
 
     try:
-        folder.refuse_outside_paths()
-        if not folder.read_study_text():
+        folder.refuse_paths_outside_workspace()
+        if not folder.read_study_file_text():
             return (error("no-study-yet"),)
-        resolve_options(read_request(folder.study_file, {}, None))
+        resolve_study_options(read_study_request(folder.study_file, {}, None))
     except InputError as failure:
         return failure.findings
     return ()

@@ -22,12 +22,15 @@ from ezdxf.lldxf.tagger import binary_tags_loader
 from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.geo.cad.entities import CadContents, CadShape, EntityReader
-from remanso._internal.io.geo.cad.labels import decode_escapes
-from remanso._internal.io.geo.cad.size_limits import check_expanded_counts, check_raw_counts
+from remanso._internal.io.geo.cad.entities import CadContents, CadEntityReader, CadShape
+from remanso._internal.io.geo.cad.labels import decode_dxf_escapes
+from remanso._internal.io.geo.cad.size_limits import (
+    refuse_oversized_cad_block_expansion,
+    refuse_oversized_dxf_before_parsing,
+)
 from remanso._internal.io.geo.map_layer import GeoFile, MapLabel, MapLayer
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
-from remanso._internal.io.tables.cells import Cell, to_cell
+from remanso._internal.io.tables.cells import Cell, to_table_cell
 from remanso._internal.io.tables.table_detection import DataTable
 
 _UNIT_BY_INSUNITS = {1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
@@ -50,20 +53,20 @@ _PARSING_ERRORS = (
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
-def read_drawing(path: Path) -> GeoFile:
+def read_dxf_drawing(path: Path) -> GeoFile:
     """Read the model space of a text or binary DXF file. A DWG file is refused."""
-    data = text_files.read_bytes(path)
+    data = text_files.read_input_file_bytes(path)
     log: list[Finding] = []
     if data.startswith(_DWG_SIGNATURE) or path.suffix.lower() == ".dwg":
         raise InputError(error("dwg", file=str(path)))
     try:
         is_binary = data.startswith(_BINARY_SIGNATURE)
-        document = _parse_binary(data, path) if is_binary else _parse_text(data, path, log)
-        check_expanded_counts(document.modelspace(), str(path))
-        reader = EntityReader(_layer_key(layer) for layer in document.layers if layer.is_frozen())
+        document = _parse_binary_dxf(data, path) if is_binary else _parse_text_dxf(data, path, log)
+        refuse_oversized_cad_block_expansion(document.modelspace(), str(path))
+        reader = CadEntityReader(_lower_case_layer_name(layer) for layer in document.layers if layer.is_frozen())
         with np.errstate(all="ignore"):
             contents = reader.read(document.modelspace())
-        hidden = reader.frozen_layers | {_layer_key(layer) for layer in document.layers if layer.is_off()}
+        hidden = reader.frozen_layers | {_lower_case_layer_name(layer) for layer in document.layers if layer.is_off()}
         unit = _UNIT_BY_INSUNITS.get(document.header.get("$INSUNITS", 0))
     except InputError:
         raise
@@ -71,17 +74,19 @@ def read_drawing(path: Path) -> GeoFile:
         raise InputError(error("drawing-unreadable", file=str(path))) from None
     if contents.external_references:
         log.append(warning("external-references", sorted(contents.external_references), file=str(path)))
-    labels = [label for label in contents.labels if _is_usable(label)]
-    layers = _group_into_layers(contents, labels, hidden, path)
+    labels = [label for label in contents.labels if _label_has_text_and_valid_position(label)]
+    layers = _group_cad_shapes_into_layers(contents, labels, hidden, path)
     return GeoFile(path, layers, labels, is_drawing=True, header_unit=unit, log=log)
 
 
-def _layer_key(layer: Any) -> str:
+def _lower_case_layer_name(layer: Any) -> str:
     """Return a layer's name in lower case, since AutoCAD ignores its case."""
-    return decode_escapes(layer.dxf.name).lower()
+    return decode_dxf_escapes(layer.dxf.name).lower()
 
 
-def _group_into_layers(contents: CadContents, labels: list[MapLabel], hidden: set[str], path: Path) -> list[MapLayer]:
+def _group_cad_shapes_into_layers(
+    contents: CadContents, labels: list[MapLabel], hidden: set[str], path: Path
+) -> list[MapLayer]:
     """Return a layer for each name that a shape, a label or an unread entity uses, in alphabetical order."""
     shapes_by_layer = defaultdict[str, list[CadShape]](list)
     for shape in contents.shapes:
@@ -100,8 +105,8 @@ def _group_into_layers(contents: CadContents, labels: list[MapLabel], hidden: se
         radii = [shape.extent if shape.extent < LARGEST_COORDINATE else 0.0 for shape in shapes]
         layer = MapLayer(
             name,
-            _attribute_table(path, name, shapes),
-            np.array([_to_geometry(shape) for shape in shapes], dtype=object),
+            _block_attribute_table(path, name, shapes),
+            np.array([_cad_shape_to_shapely(shape) for shape in shapes], dtype=object),
             extent=np.array(radii),
             is_hidden=key in hidden,
             unread_kinds=tuple(sorted(unread_by_layer[key])),
@@ -110,18 +115,20 @@ def _group_into_layers(contents: CadContents, labels: list[MapLabel], hidden: se
     return layers
 
 
-def _parse_binary(data: bytes, path: Path) -> Any:
-    check_raw_counts(data, is_binary=True, file=str(path))
+def _parse_binary_dxf(data: bytes, path: Path) -> Any:
+    refuse_oversized_dxf_before_parsing(data, is_binary=True, file=str(path))
     return Drawing.load(binary_tags_loader(data, errors="replace"))
 
 
-def _parse_text(data: bytes, path: Path, log: list[Finding]) -> Any:
+def _parse_text_dxf(data: bytes, path: Path, log: list[Finding]) -> Any:
     """Parse a text DXF, and try to recover it if it is damaged.
 
     It is decoded here and not by ezdxf, since exporters often write another encoding than the one they declare.
     """
-    check_raw_counts(text_files.to_ascii_compatible(data)[0], is_binary=False, file=str(path))
-    text = text_files.decode_text(data).strip() + "\n"
+    refuse_oversized_dxf_before_parsing(
+        text_files.recode_to_ascii_compatible_encoding(data)[0], is_binary=False, file=str(path)
+    )
+    text = text_files.decode_text_of_unknown_encoding(data).strip() + "\n"
     if not text.endswith("EOF\n"):
         raise InputError(error("drawing-unreadable", file=str(path)))
     has_trailing_spaces = re.search(r"\nSECTION[ \t]", text[:2000])
@@ -131,7 +138,7 @@ def _parse_text(data: bytes, path: Path, log: list[Finding]) -> Any:
     try:
         return read(io.StringIO(text))
     except _PARSING_ERRORS:
-        document, audit = recover.read(io.BytesIO(_escape_non_ascii(text)))
+        document, audit = recover.read(io.BytesIO(_escape_non_ascii_for_dxf(text)))
     for fault in (*audit.errors, *audit.fixes):
         # ezdxf would keep the digits before the fault, or take 0.
         if fault.code == AuditError.INVALID_FLOATING_POINT_VALUE:
@@ -142,7 +149,7 @@ def _parse_text(data: bytes, path: Path, log: list[Finding]) -> Any:
     return document
 
 
-def _escape_non_ascii(text: str) -> bytes:
+def _escape_non_ascii_for_dxf(text: str) -> bytes:
     """Encode text with DXF escapes. ezdxf's own way writes Spanish letters in a form that it does not read back."""
 
     def escape(match: re.Match[str]) -> str:
@@ -152,18 +159,22 @@ def _escape_non_ascii(text: str) -> bytes:
     return re.sub(r"[^\0-\x7f]", escape, text).encode("ascii")
 
 
-def _is_usable(label: MapLabel) -> bool:
-    return bool(label.text) and _is_plausible(label.middle, label.height) and _is_plausible(label.xyz, label.angle)
+def _label_has_text_and_valid_position(label: MapLabel) -> bool:
+    return (
+        bool(label.text)
+        and _are_plausible_cad_coordinates(label.middle, label.height)
+        and _are_plausible_cad_coordinates(label.xyz, label.angle)
+    )
 
 
-def _is_plausible(xyz: Floats, size: float | None) -> bool:
+def _are_plausible_cad_coordinates(xyz: Floats, size: float | None) -> bool:
     """Tell whether X, Y and a size that goes with them are numbers that a drawing can have."""
     return bool(np.abs(xyz[..., :2]).max() < LARGEST_COORDINATE and abs(size or 0) < LARGEST_COORDINATE)
 
 
-def _to_geometry(shape: CadShape) -> Any:
+def _cad_shape_to_shapely(shape: CadShape) -> Any:
     """Return a shape as a Shapely point, line or polygon, or None if its coordinates cannot be true."""
-    if not _is_plausible(shape.xyz, shape.extent):
+    if not _are_plausible_cad_coordinates(shape.xyz, shape.extent):
         return None
     # A wild Z alone is common, and harms no plan.
     coordinates = np.where(np.abs(shape.xyz) < LARGEST_COORDINATE, shape.xyz, 0.0)
@@ -176,7 +187,7 @@ def _to_geometry(shape: CadShape) -> Any:
     return shapely.linestrings(coordinates)
 
 
-def _attribute_table(path: Path, layer: str, shapes: list[CadShape]) -> DataTable:
+def _block_attribute_table(path: Path, layer: str, shapes: list[CadShape]) -> DataTable:
     """Return a row for each shape, with its block's name and attributes. With no blocks, there are no columns."""
     if not any(shape.block for shape in shapes):
         return DataTable(str(path), (), [(0, []) for _ in shapes], layer)
@@ -184,6 +195,6 @@ def _attribute_table(path: Path, layer: str, shapes: list[CadShape]) -> DataTabl
     records: list[tuple[int, list[Cell]]] = []
     for shape in shapes:
         values = dict(shape.attributes)
-        cells = [to_cell(values.get(tag)) for tag in tags]
+        cells = [to_table_cell(values.get(tag)) for tag in tags]
         records.append((0, [shape.block, *cells]))
     return DataTable(str(path), ("block", *tags), records, layer)

@@ -14,11 +14,11 @@ from ezdxf.path import make_path
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.io.geo.cad.labels import (
-    decode_escapes,
+    decode_dxf_escapes,
     move_labels_to_leader_tips,
-    read_label,
-    read_multileader,
-    read_text,
+    read_cad_entity_plain_text,
+    read_cad_multileader_labels,
+    read_cad_text_as_label,
 )
 from remanso._internal.io.geo.map_layer import MapLabel
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
@@ -68,7 +68,7 @@ class CadContents:
     """Other drawings that this one shows and does not contain."""
 
 
-class EntityReader:
+class CadEntityReader:
     """An entity reader reads the entities of one drawing, and each block's definition only once."""
 
     def __init__(self, frozen_layers: Iterable[str]) -> None:
@@ -85,25 +85,25 @@ class EntityReader:
             if entity.dxf.is_supported("invisible") and entity.dxf.invisible:
                 continue
             kind = entity.dxftype()
-            layer = _layer_name(entity)
+            layer = _cad_entity_layer_name(entity)
             if kind == "INSERT":
-                for insert in _expand_grid(entity):
-                    self._add_insert(insert, layer, contents)
+                for insert in _expand_arrayed_block_reference(entity):
+                    self._add_exploded_block_reference(insert, layer, contents)
             elif kind in ("TEXT", "MTEXT"):
-                contents.labels.append(read_label(entity, layer))
+                contents.labels.append(read_cad_text_as_label(entity, layer))
             elif kind in ("MULTILEADER", "MLEADER"):
-                contents.labels += read_multileader(entity, layer)
+                contents.labels += read_cad_multileader_labels(entity, layer)
             elif kind == "LEADER":
                 if len(entity.vertices):
                     leaders.append(np.array(entity.vertices, dtype=float))
-            elif (shapes := _read_shapes(entity, kind, layer)) is not None:
+            elif (shapes := _read_cad_entity_shapes(entity, kind, layer)) is not None:
                 contents.shapes += shapes
             elif kind not in _DECORATION:
                 contents.unread_kinds[layer].add(kind)
         move_labels_to_leader_tips(leaders, contents.labels)
         return contents
 
-    def _add_insert(self, insert: Any, layer: str, contents: CadContents) -> None:
+    def _add_exploded_block_reference(self, insert: Any, layer: str, contents: CadContents) -> None:
         """Add a block reference to `contents`: a point that stands for it, then its parts and labels."""
         name = insert.dxf.name
         block = insert.block()
@@ -118,22 +118,30 @@ class EntityReader:
 
         parts = []
         for shape in definition.shapes:
-            part_layer = self._resolve_layer(shape.layer, layer)
-            xyz = _apply_matrix(matrix, shape.xyz)
+            part_layer = self._layer_of_entity_in_block(shape.layer, layer)
+            xyz = _apply_affine_transform_to_points(matrix, shape.xyz)
             parts.append(replace(shape, layer=part_layer, xyz=xyz, extent=shape.extent * scale))
-        symbol = _block_symbol(insert, layer, parts)
+        symbol = _block_reference_as_point(insert, layer, parts)
         contents.shapes.append(symbol)
-        contents.shapes += _parts_to_keep(parts, symbol.extent)
+        contents.shapes += _shapes_to_keep_from_cad_block(parts, symbol.extent)
 
         for attribute in insert.attribs:
-            contents.labels.append(read_label(attribute, self._resolve_layer(_layer_name(attribute), layer)))
+            contents.labels.append(
+                read_cad_text_as_label(
+                    attribute, self._layer_of_entity_in_block(_cad_entity_layer_name(attribute), layer)
+                )
+            )
         for label in definition.labels:
-            contents.labels.append(_transform_label(label, self._resolve_layer(label.layer, layer), matrix, scale))
+            contents.labels.append(
+                _place_label_in_block_reference(
+                    label, self._layer_of_entity_in_block(label.layer, layer), matrix, scale
+                )
+            )
         for inner_layer, kinds in definition.unread_kinds.items():
-            contents.unread_kinds[self._resolve_layer(inner_layer, layer)] |= kinds
+            contents.unread_kinds[self._layer_of_entity_in_block(inner_layer, layer)] |= kinds
         contents.external_references |= definition.external_references
 
-    def _resolve_layer(self, inner_layer: str, insert_layer: str) -> str:
+    def _layer_of_entity_in_block(self, inner_layer: str, insert_layer: str) -> str:
         """Return the layer of an entity inside a block. What is drawn on layer 0 takes the block reference's."""
         if inner_layer == "0" or inner_layer.lower() == insert_layer.lower():
             return insert_layer
@@ -144,33 +152,36 @@ class EntityReader:
         return hidden_layer
 
 
-def _apply_matrix(matrix: Floats, xyz: Floats) -> Floats:
+def _apply_affine_transform_to_points(matrix: Floats, xyz: Floats) -> Floats:
     return np.asarray(xyz @ matrix[:3, :3] + matrix[3, :3])
 
 
-def _transform_label(label: MapLabel, layer: str, matrix: Floats, scale: float) -> MapLabel:
+def _place_label_in_block_reference(label: MapLabel, layer: str, matrix: Floats, scale: float) -> MapLabel:
     """Return a block's label as it appears in one reference to the block."""
     angle = None
     if label.angle is not None:
         direction = np.array([math.cos(label.angle), math.sin(label.angle)]) @ matrix[:2, :2]
         angle = math.atan2(direction[1], direction[0])
-    xyz = _apply_matrix(matrix, label.xyz)
-    middle = _apply_matrix(matrix, label.middle)
+    xyz = _apply_affine_transform_to_points(matrix, label.xyz)
+    middle = _apply_affine_transform_to_points(matrix, label.middle)
     return MapLabel(label.text, layer, xyz, middle, label.height * scale, angle)
 
 
-def _block_symbol(insert: Any, layer: str, parts: list[CadShape]) -> CadShape:
+def _block_reference_as_point(insert: Any, layer: str, parts: list[CadShape]) -> CadShape:
     """Return the point that stands for a block reference, with its radius, name and attributes."""
     base_point = np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
-    middle, radius = _middle_and_radius(parts) if parts else (base_point[0], 0.0)
+    middle, radius = _bounding_box_centre_and_radius(parts) if parts else (base_point[0], 0.0)
     # Some blocks are drawn far from their base point.
     is_near_base = math.dist(base_point[0, :2], middle[:2]) <= _BASE_POINT_RADII * radius
     position = base_point if is_near_base else middle[None]
-    attributes = tuple((decode_escapes(attribute.dxf.tag or ""), read_text(attribute)) for attribute in insert.attribs)
-    return CadShape(layer, position, radius, _block_name(insert), attributes)
+    attributes = tuple(
+        (decode_dxf_escapes(attribute.dxf.tag or ""), read_cad_entity_plain_text(attribute))
+        for attribute in insert.attribs
+    )
+    return CadShape(layer, position, radius, _referenced_cad_block_name(insert), attributes)
 
 
-def _parts_to_keep(parts: list[CadShape], block_radius: float) -> list[CadShape]:
+def _shapes_to_keep_from_cad_block(parts: list[CadShape], block_radius: float) -> list[CadShape]:
     """Return a block's lines, the blocks nested in it, and the points and areas that are symbols of their own."""
     kept = []
     for part in parts:
@@ -184,17 +195,17 @@ def _parts_to_keep(parts: list[CadShape], block_radius: float) -> list[CadShape]
     return kept
 
 
-def _layer_name(entity: Any) -> str:
+def _cad_entity_layer_name(entity: Any) -> str:
     """Return the name of an entity's layer, or "0" if it has none."""
     if entity.dxf.is_supported("layer"):
-        return decode_escapes(entity.dxf.layer)
+        return decode_dxf_escapes(entity.dxf.layer)
     # ezdxf keeps an object that it does not know, such as Civil 3D's, as bare tags.
     if isinstance(entity, DXFTagStorage):
-        return decode_escapes(entity.graphic_properties().get("layer", "0"))
+        return decode_dxf_escapes(entity.graphic_properties().get("layer", "0"))
     return "0"
 
 
-def _expand_grid(insert: Any) -> Iterable[Any]:
+def _expand_arrayed_block_reference(insert: Any) -> Iterable[Any]:
     """Return each copy of a block reference that is repeated in rows and columns, or else the reference alone."""
     if insert.mcount <= 1 or insert.block() is None:
         return [insert]
@@ -205,7 +216,7 @@ def _expand_grid(insert: Any) -> Iterable[Any]:
     return list(insert.multi_insert())
 
 
-def _block_name(insert: Any) -> str:
+def _referenced_cad_block_name(insert: Any) -> str:
     """Return the name of a referenced block, or of its original if it is a changed copy of a dynamic block."""
     record = insert.block().block_record
     original = None
@@ -213,10 +224,10 @@ def _block_name(insert: Any) -> str:
         handles = [tag.value for tag in record.get_xdata(_ORIGINAL_BLOCK_XDATA) if tag.code == _HANDLE_GROUP_CODE]
         if handles:
             original = insert.doc.entitydb.get(handles[0])
-    return decode_escapes((original or record).dxf.name)
+    return decode_dxf_escapes((original or record).dxf.name)
 
 
-def _middle_and_radius(shapes: list[CadShape]) -> tuple[Floats, float]:
+def _bounding_box_centre_and_radius(shapes: list[CadShape]) -> tuple[Floats, float]:
     """Return the middle of the box around some shapes, and half of its longer side in plan."""
     lows, highs = [], []
     for shape in shapes:
@@ -228,7 +239,7 @@ def _middle_and_radius(shapes: list[CadShape]) -> tuple[Floats, float]:
     return (low + high) / 2, float((high - low)[:2].max()) / 2
 
 
-def _read_shapes(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
+def _read_cad_entity_shapes(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
     """Return an entity's shapes, or None if its kind cannot be read."""
     if kind == "POINT":
         return [CadShape(layer, np.array([entity.dxf.location.xyz]))]
@@ -237,7 +248,7 @@ def _read_shapes(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
     if kind == "CIRCLE":
         centre = entity.ocs().to_wcs(entity.dxf.center)
         return [CadShape(layer, np.array([centre.xyz]), abs(entity.dxf.radius))]
-    xyz = _read_vertices(entity, kind)
+    xyz = _read_cad_entity_vertices(entity, kind)
     if xyz is None:
         return None
     if len(xyz) < 2:
@@ -246,31 +257,31 @@ def _read_shapes(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
     is_closed = len(xyz) >= 4 and np.allclose(xyz[0], xyz[-1], rtol=0, atol=1e-6)
     if not is_closed:
         return [line]
-    _, radius = _middle_and_radius([line])
+    _, radius = _bounding_box_centre_and_radius([line])
     ring = replace(line, extent=radius)
     return [ring, replace(ring, is_area=True)]
 
 
-def _read_vertices(entity: Any, kind: str) -> Floats | None:
+def _read_cad_entity_vertices(entity: Any, kind: str) -> Floats | None:
     """Return the vertices of a line or curve, or None if the entity is neither."""
     if kind == "LINE":
         return np.array([entity.dxf.start.xyz, entity.dxf.end.xyz])
     if kind == "MLINE":
-        return _vertex_array(entity.get_locations(), entity.is_closed)
+        return _cad_points_to_vertex_array(entity.get_locations(), entity.is_closed)
     is_mesh = kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
     if kind not in _CURVES or is_mesh:
         return None
     if kind == "LWPOLYLINE" and not entity.has_arc:
-        return _vertex_array(entity.vertices_in_wcs(), entity.closed)
+        return _cad_points_to_vertex_array(entity.vertices_in_wcs(), entity.closed)
     if kind == "POLYLINE":
         # A smoothed one also lists the frame that it was made from, and ezdxf would run through both.
         on_curve = [vertex for vertex in entity.vertices if not vertex.dxf.flags & _SPLINE_FRAME_FLAG]
         if on_curve:
             entity.vertices[:] = on_curve
-    return _flatten_curve(entity)
+    return _flatten_cad_curve_to_vertices(entity)
 
 
-def _vertex_array(points: Iterable[Any], is_closed: bool) -> Floats:
+def _cad_points_to_vertex_array(points: Iterable[Any], is_closed: bool) -> Floats:
     """Return ezdxf's points as rows, with the first repeated at the end if the line is closed."""
     rows = [point.xyz for point in points]
     if is_closed:
@@ -278,7 +289,7 @@ def _vertex_array(points: Iterable[Any], is_closed: bool) -> Floats:
     return np.array(rows)
 
 
-def _flatten_curve(entity: Any) -> Floats:
+def _flatten_cad_curve_to_vertices(entity: Any) -> Floats:
     """Return the vertices of chords that follow a curve."""
     path = make_path(entity)
     control_points = np.array([point.xyz for point in path.control_vertices()])

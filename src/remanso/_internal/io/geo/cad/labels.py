@@ -26,7 +26,7 @@ _LEADER_GAP_HEIGHTS = 3
 """A text belongs to a leader whose tail lies within this many letter heights."""
 
 
-def decode_escapes(text: str) -> str:
+def decode_dxf_escapes(text: str) -> str:
     """Return text with its DXF escapes decoded."""
     if text.isascii() and "\\" not in text:
         return text
@@ -34,22 +34,22 @@ def decode_escapes(text: str) -> str:
     return decode_dxf_unicode(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def read_text(entity: Any) -> str:
+def read_cad_entity_plain_text(entity: Any) -> str:
     """Return the words of a TEXT, MTEXT or attribute, without formatting and on one line."""
     if entity.dxftype() == "MTEXT":
-        return _strip_formatting(entity.text)
-    return " ".join(decode_escapes(entity.plain_text()).split())
+        return _strip_mtext_formatting(entity.text)
+    return " ".join(decode_dxf_escapes(entity.plain_text()).split())
 
 
-def _strip_formatting(mtext: str) -> str:
+def _strip_mtext_formatting(mtext: str) -> str:
     """Return an MTEXT's plain words. A stacked fraction is written out, so that 1½ does not become 11."""
-    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", decode_escapes(mtext))
+    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", decode_dxf_escapes(mtext))
     return " ".join(str(plain_mtext(unstacked)).split())
 
 
-def read_label(entity: Any, layer: str) -> MapLabel:
+def read_cad_text_as_label(entity: Any, layer: str) -> MapLabel:
     """Return a TEXT, MTEXT or attribute as a label, with its middle estimated from the number of its letters."""
-    text = read_text(entity)
+    text = read_cad_entity_plain_text(entity)
     if entity.dxftype() == "MTEXT":
         anchor = entity.dxf.insert
         height = entity.dxf.char_height
@@ -70,12 +70,12 @@ def read_label(entity: Any, layer: str) -> MapLabel:
     return MapLabel(text, layer, xyz, middle, height, angle)
 
 
-def read_multileader(entity: Any, layer: str) -> Iterator[MapLabel]:
+def read_cad_multileader_labels(entity: Any, layer: str) -> Iterator[MapLabel]:
     """Yield a multileader's text once at each of its tips, or where it is written if it has none."""
     content = entity.context.mtext
     if not content:
         return
-    text = _strip_formatting(content.default_content)
+    text = _strip_mtext_formatting(content.default_content)
     tips = []
     for leader in entity.context.leaders:
         tips += [line.vertices[0] for line in leader.lines if line.vertices]
@@ -89,12 +89,12 @@ def move_labels_to_leader_tips(leaders: list[Floats], labels: list[MapLabel]) ->
         return
     from scipy.spatial import KDTree
 
-    anchors = KDTree(_clip_to_finite(np.array([label.xyz[:2] for label in labels])))
+    anchors = KDTree(_clip_coordinates_to_finite(np.array([label.xyz[:2] for label in labels])))
     for leader in leaders:
-        gap, index = anchors.query(_clip_to_finite(leader[-1, :2]))
+        gap, index = anchors.query(_clip_coordinates_to_finite(leader[-1, :2]))
         if gap <= _LEADER_GAP_HEIGHTS * labels[index].height:
             labels[index] = replace(labels[index], xyz=leader[0], middle=leader[0], angle=None)
 
 
-def _clip_to_finite(xy: Floats) -> Floats:
+def _clip_coordinates_to_finite(xy: Floats) -> Floats:
     return np.clip(np.nan_to_num(xy), -LARGEST_COORDINATE, LARGEST_COORDINATE)

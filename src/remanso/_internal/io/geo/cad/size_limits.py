@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.geo.size_limits import DEEPEST_NESTING, MOST_SHAPES, check_shape_counts
+from remanso._internal.io.geo.size_limits import DEEPEST_NESTING, MOST_SHAPES, refuse_too_many_map_shapes
 
 _TEXT_PATTERNS = (rb"\n *0\r?\n(?!VERTEX|SEQEND)[A-Z3][A-Z]", rb"\n *10\r?\n *[-.\d]")
 """The bytes that start an entity, and a vertex, in a text DXF."""
@@ -17,19 +17,21 @@ _CURVE_VERTICES = 16
 """A curve is counted as this many vertices."""
 
 
-def check_raw_counts(data: bytes, is_binary: bool, file: str) -> None:
+def refuse_oversized_dxf_before_parsing(data: bytes, is_binary: bool, file: str) -> None:
     """Refuse a drawing whose bytes show too many entities or vertices, since parsing that many would take minutes."""
     if len(data) <= MOST_SHAPES:
         return
     entity_pattern, vertex_pattern = _BINARY_PATTERNS if is_binary else _TEXT_PATTERNS
-    check_shape_counts(file, _count_matches(entity_pattern, data), _count_matches(vertex_pattern, data))
+    refuse_too_many_map_shapes(
+        file, _count_regex_matches(entity_pattern, data), _count_regex_matches(vertex_pattern, data)
+    )
 
 
-def _count_matches(pattern: bytes, data: bytes) -> int:
+def _count_regex_matches(pattern: bytes, data: bytes) -> int:
     return sum(1 for _ in re.finditer(pattern, data))
 
 
-def check_expanded_counts(entities: Iterable[Any], file: str) -> None:
+def refuse_oversized_cad_block_expansion(entities: Iterable[Any], file: str) -> None:
     """Refuse a drawing whose blocks unfold into too many shapes or vertices, contain themselves or nest too deep."""
     counts_by_block: dict[str, tuple[int, int]] = {}
 
@@ -39,7 +41,7 @@ def check_expanded_counts(entities: Iterable[Any], file: str) -> None:
             block = entity.block() if entity.dxftype() == "INSERT" else None
             if block is None:
                 shapes += 1
-                vertices += _count_vertices(entity)
+                vertices += _estimate_cad_entity_vertex_count(entity)
                 continue
             if block.name in outer_blocks or len(outer_blocks) >= DEEPEST_NESTING:
                 raise InputError(error("blocks-endless", file=file, name=block.name, most=DEEPEST_NESTING))
@@ -49,13 +51,13 @@ def check_expanded_counts(entities: Iterable[Any], file: str) -> None:
             copies = max(entity.mcount, 1)
             shapes += copies * (1 + block_shapes + len(entity.attribs))
             vertices += copies * block_vertices
-        check_shape_counts(file, shapes, vertices)
+        refuse_too_many_map_shapes(file, shapes, vertices)
         return shapes, vertices
 
     count(entities, ())
 
 
-def _count_vertices(entity: Any) -> int:
+def _estimate_cad_entity_vertex_count(entity: Any) -> int:
     """Estimate a CAD entity's vertices, with a fixed allowance for each curve."""
     kind = entity.dxftype()
     if kind in ("LWPOLYLINE", "POLYLINE", "MLINE"):

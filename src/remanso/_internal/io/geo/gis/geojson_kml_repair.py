@@ -8,8 +8,8 @@ import re
 
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.geo.gis.kml_folders import mark_excluded_folders
-from remanso._internal.io.geo.size_limits import check_shape_counts
+from remanso._internal.io.geo.gis.kml_folders import tag_planned_or_sewer_kml_subfolders
+from remanso._internal.io.geo.size_limits import refuse_too_many_map_shapes
 
 _GEOJSON_TYPES = re.compile(
     r"Feature(Collection)?|GeometryCollection|(Multi)?(Point|LineString|Polygon)|Topology", re.IGNORECASE
@@ -33,17 +33,19 @@ _MOST_DIGITS = 18
 
 def repair_geojson(data: bytes, file: str) -> bytes:
     """Return a GeoJSON file as GDAL needs it, or refuse it if it is too large or is not GeoJSON."""
-    text = text_files.decode_text(data)
-    check_shape_counts(file, shapes=text.count('"Feature"'), vertices=text.count("[") - text.count('"coordinates"'))
+    text = text_files.decode_text_of_unknown_encoding(data)
+    refuse_too_many_map_shapes(
+        file, shapes=text.count('"Feature"'), vertices=text.count("[") - text.count('"coordinates"')
+    )
     try:
-        content = json.loads(text, strict=False, parse_int=_parse_whole_number)
+        content = json.loads(text, strict=False, parse_int=_parse_int_keeping_long_codes_as_text)
     except (ValueError, RecursionError) as failure:
         raise InputError(error("layer-unreadable", file=file, line=getattr(failure, "lineno", None))) from None
     if not isinstance(content, dict) or not _GEOJSON_TYPES.fullmatch(str(content.get("type"))):
         raise InputError(error("layer-unreadable", file=file))
     features = content.get("features")
     if isinstance(features, list):
-        content["features"] = [_as_feature(feature) for feature in features]
+        content["features"] = [_with_geojson_feature_type(feature) for feature in features]
     # GDAL would fetch a coordinate system that is given as a link.
     crs = content.get("crs")
     if isinstance(crs, dict) and str(crs.get("type")).lower() not in ("name", "epsg"):
@@ -52,36 +54,36 @@ def repair_geojson(data: bytes, file: str) -> bytes:
     return json.dumps(type_first).encode("ascii")
 
 
-def _as_feature(item: object) -> dict[str, object]:
+def _with_geojson_feature_type(item: object) -> dict[str, object]:
     """Give an item the type "Feature", since GDAL would pass over one whose type is missing or misspelt."""
     members = item if isinstance(item, dict) else {}
     return {**members, "type": "Feature"}
 
 
-def _parse_whole_number(digits: str) -> int | str:
+def _parse_int_keeping_long_codes_as_text(digits: str) -> int | str:
     """Keep a very long number as text, since GDAL would round a long cadastral code."""
     return int(digits) if len(digits) <= _MOST_DIGITS else digits
 
 
 def repair_kml(data: bytes, file: str) -> tuple[bytes, set[str]]:
     """Return a KML file with every field as text, and the names of the fields that it declares as decimal numbers."""
-    text = text_files.decode_text(data)
-    check_shape_counts(file, shapes=text.count("Placemark>") // 2)
-    _check_coordinates(text, file)
+    text = text_files.decode_text_of_unknown_encoding(data)
+    refuse_too_many_map_shapes(file, shapes=text.count("Placemark>") // 2)
+    _validate_kml_coordinates(text, file)
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip()
     has_open_cdata = text.rfind("<![CDATA[") > text.rfind("]]>")
     if "<kml" not in text[:2000] or has_open_cdata:
         raise InputError(error("layer-unreadable", file=file))
-    decimal_fields = _find_decimal_fields(text)
-    body = mark_excluded_folders(_strip_field_types(text))
+    decimal_fields = _find_kml_decimal_field_names(text)
+    body = tag_planned_or_sewer_kml_subfolders(_strip_kml_field_types(text))
     return b'<?xml version="1.0" encoding="UTF-8"?>\n' + body.encode("utf-8"), decimal_fields
 
 
-def _check_coordinates(text: str, file: str) -> None:
+def _validate_kml_coordinates(text: str, file: str) -> None:
     """Refuse too many vertices, and any malformed one, where GDAL would stop reading or put a vertex at 0,0."""
     elements = list(_COORDINATES.finditer(text))
     commas = sum(text.count(",", *element.span(1)) for element in elements)
-    check_shape_counts(file, vertices=commas // 2)
+    refuse_too_many_map_shapes(file, vertices=commas // 2)
     for element in elements:
         valid_part = _VERTEX_LIST.match(text, *element.span(1))
         if valid_part and valid_part.end() < element.end():
@@ -91,7 +93,7 @@ def _check_coordinates(text: str, file: str) -> None:
             raise InputError(error("kml-coordinates", file=file, line=line, text=excerpt))
 
 
-def _find_decimal_fields(text: str) -> set[str]:
+def _find_kml_decimal_field_names(text: str) -> set[str]:
     names = set()
     for declaration in _FIELD_DECLARATION.findall(text):
         attributes = {key: value for key, _, value in _ATTRIBUTE.findall(declaration)}
@@ -100,7 +102,7 @@ def _find_decimal_fields(text: str) -> set[str]:
     return names
 
 
-def _strip_field_types(text: str) -> str:
+def _strip_kml_field_types(text: str) -> str:
     """Remove a KML file's schemas, and turn its typed fields into plain ones.
 
     GDAL would drop a field that no schema declares, and in a numeric one cut "2,5" to 2 and read a blank as 0.

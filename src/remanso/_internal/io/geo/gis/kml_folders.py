@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 
 from remanso._internal.io.geo.size_limits import DEEPEST_NESTING
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _TOKEN = re.compile(
     r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)"
@@ -20,15 +20,15 @@ _CONTAINERS = ("Folder", "Document")
 
 
 @dataclass
-class _Element:
+class _KmlElement:
     """An element is a folder, placemark or other KML node that may have a name."""
 
     is_container: bool
-    parent: _Element | None
+    parent: _KmlElement | None
     name_match: re.Match[str] | None = None
     child_count: int = 0
 
-    def excluded_ancestor(self) -> str | None:
+    def enclosing_planned_or_sewer_folder(self) -> str | None:
         """Return the name of the nearest folder of planned works or sewers around this one, or None."""
         folder = self.parent
         for _ in range(DEEPEST_NESTING):
@@ -36,30 +36,30 @@ class _Element:
                 break
             # A folder that holds everything tells nothing apart.
             if folder.name_match and folder.parent.child_count > 1:
-                name = _plain_name(folder.name_match)
-                if "elsewhere" in find_meanings("layer", name):
+                name = _unescape_kml_name(folder.name_match)
+                if "elsewhere" in find_vocabulary_meanings_in_text("layer", name):
                     return name
             folder = folder.parent
         return None
 
 
-def mark_excluded_folders(text: str) -> str:
+def tag_planned_or_sewer_kml_subfolders(text: str) -> str:
     """Return KML in which each folder inside one of planned works or sewers has that one's name added in brackets."""
     pieces = []
     copied_to = 0
-    for folder in _find_named_folders(text):
-        ancestor_name = folder.excluded_ancestor()
+    for folder in _find_named_kml_folders(text):
+        ancestor_name = folder.enclosing_planned_or_sewer_folder()
         if folder.name_match and ancestor_name:
             start, end = folder.name_match.span("name")
-            new_name = f"{_plain_name(folder.name_match)} ({ancestor_name})"
+            new_name = f"{_unescape_kml_name(folder.name_match)} ({ancestor_name})"
             pieces += [text[copied_to:start], html.escape(new_name)]
             copied_to = end
     return "".join([*pieces, text[copied_to:]])
 
 
-def _find_named_folders(text: str) -> list[_Element]:
+def _find_named_kml_folders(text: str) -> list[_KmlElement]:
     """Return the folders and documents that have a name, in the order of their names in the text."""
-    current = _Element(is_container=True, parent=None)
+    current = _KmlElement(is_container=True, parent=None)
     folders = []
     for token in _TOKEN.finditer(text):
         if token["ends"]:
@@ -68,14 +68,14 @@ def _find_named_folders(text: str) -> list[_Element]:
             is_container = token["tag"] in _CONTAINERS
             if is_container or token["tag"] == "Placemark":
                 current.child_count += 1
-            current = _Element(is_container, current)
+            current = _KmlElement(is_container, current)
         elif token["name"] is not None and current.is_container and not current.name_match:
             current.name_match = token
             folders.append(current)
     return folders
 
 
-def _plain_name(token: re.Match[str]) -> str:
+def _unescape_kml_name(token: re.Match[str]) -> str:
     """Return the text of a name, without its CDATA wrapper or XML escapes."""
     name = token["name"].strip()
     if name.startswith("<![CDATA["):

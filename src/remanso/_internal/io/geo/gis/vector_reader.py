@@ -61,25 +61,25 @@ class RawGisLayer:
     is_kml: bool = False
 
 
-def read_vector_file(path: Path) -> list[RawGisLayer]:
+def read_gis_vector_file(path: Path) -> list[RawGisLayer]:
     """Read every layer with shapes from a GIS file or a ZIP of them, or refuse a file that is damaged."""
-    data = text_files.read_bytes(path)
+    data = text_files.read_input_file_bytes(path)
     suffix = path.suffix.lower()
     try:
         if not data.strip() or not data.startswith(_SIGNATURES.get(suffix, b"")):
             raise DataSourceError
-        with warnings.catch_warnings(), gdal_options(_READING_OPTIONS):
+        with warnings.catch_warnings(), temporary_gdal_options(_READING_OPTIONS):
             # GDAL remarks on measures, and on the names and types of fields, none of which changes what we read.
             warnings.simplefilter("ignore")
             if suffix in (".zip", ".kmz"):
-                return _read_archive(data, path)
+                return _read_zipped_gis_layers(data, path)
             if suffix == ".shp":
                 return [_read_shapefile(dbase.read_sidecar_files(path, _SHAPEFILE_PARTS), str(path))]
             if suffix == ".gpkg":
                 return _read_geopackage(data, path)
             if suffix == ".kml":
                 return _read_kml(data, str(path), path)
-            return _read_layers(geojson_kml_repair.repair_geojson(data, str(path)), str(path), path.stem)
+            return _read_gis_layers_with_gdal(geojson_kml_repair.repair_geojson(data, str(path)), str(path), path.stem)
     except InputError:
         raise
     except (*_GDAL_FAILURES, *_ZIP_FAILURES):
@@ -87,7 +87,7 @@ def read_vector_file(path: Path) -> list[RawGisLayer]:
 
 
 @contextmanager
-def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
+def temporary_gdal_options(options: Mapping[str, str]) -> Iterator[None]:
     """Set GDAL's configuration options for the length of a `with` block."""
     # GDAL's options are the whole process's, and another thread would set these back.
     with _OPTIONS_LOCK:
@@ -99,7 +99,7 @@ def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _temporary_copy(parts: Mapping[str, bytes]) -> Iterator[Path]:
+def _copy_gis_files_to_temporary_folder(parts: Mapping[str, bytes]) -> Iterator[Path]:
     """Write a file's parts, given by suffix, to a temporary folder, and yield their path without a suffix.
 
     GDAL reads marks such as "!" in a path as commands, and SQLite writes beside the file that it opens.
@@ -114,14 +114,14 @@ def _read_geopackage(data: bytes, path: Path) -> list[RawGisLayer]:
     """Read a GeoPackage's layers from a temporary copy, with any edits that are still in its journal file."""
     # QGIS keeps saved edits in this file for as long as it has the layer open.
     journal = path.with_name(f"{path.name}-wal")
-    edits = text_files.read_bytes(journal) if journal.exists() else b""
-    if not edits and not truncation_check.is_whole_database(data):
+    edits = text_files.read_input_file_bytes(journal) if journal.exists() else b""
+    if not edits and not truncation_check.is_sqlite_file_untruncated(data):
         raise DataSourceError
-    with _temporary_copy({".gpkg": data, ".gpkg-wal": edits}) as copy:
-        return _read_layers(copy.with_suffix(".gpkg"), str(path))
+    with _copy_gis_files_to_temporary_folder({".gpkg": data, ".gpkg-wal": edits}) as copy:
+        return _read_gis_layers_with_gdal(copy.with_suffix(".gpkg"), str(path))
 
 
-def _read_layers(source: Path | bytes, file: str, fixed_name: str | None = None) -> list[RawGisLayer]:
+def _read_gis_layers_with_gdal(source: Path | bytes, file: str, fixed_name: str | None = None) -> list[RawGisLayer]:
     """Read the layers with shapes from a GeoPackage's path, or from the bytes of GeoJSON or KML."""
     names = {}
     for index, (name, geometry_type) in enumerate(pyogrio.list_layers(source)):
@@ -130,7 +130,7 @@ def _read_layers(source: Path | bytes, file: str, fixed_name: str | None = None)
     primary_keys = {}
     if isinstance(source, Path):
         details = {index: pyogrio.read_info(source, layer=index, force_feature_count=True) for index in names}
-        size_limits.check_shape_counts(file, sum(info["features"] for info in details.values()))
+        size_limits.refuse_too_many_map_shapes(file, sum(info["features"] for info in details.values()))
         for index, info in details.items():
             if not _ROW_NUMBER_KEY.fullmatch(info["fid_column"]):
                 primary_keys[index] = info["fid_column"]
@@ -139,11 +139,11 @@ def _read_layers(source: Path | bytes, file: str, fixed_name: str | None = None)
         # A KML document with no name gets the random one of pyogrio's copy, whose digits could pass for a size.
         if _RANDOM_NAME.fullmatch(name):
             name = Path(file).stem
-        layers.append(_read_layer(source, fixed_name or name, index, primary_keys.get(index)))
+        layers.append(_read_one_gis_layer_with_gdal(source, fixed_name or name, index, primary_keys.get(index)))
     return layers
 
 
-def _read_layer(source: Path | bytes, name: str, index: int, primary_key: str | None) -> RawGisLayer:
+def _read_one_gis_layer_with_gdal(source: Path | bytes, name: str, index: int, primary_key: str | None) -> RawGisLayer:
     """Read one layer. A GeoPackage's `primary_key` is added as a field, which QGIS shows and GDAL does not."""
     meta, ids, wkb, arrays = pyogrio.raw.read(source, index, return_fids=True, datetime_as_string=True)
     headers = list(meta["fields"])
@@ -175,34 +175,38 @@ def _read_kml(data: bytes, shown_name: str, path: Path) -> list[RawGisLayer]:
         return value
 
     layers = []
-    for layer in _read_layers(repaired_kml, str(path)):
+    for layer in _read_gis_layers_with_gdal(repaired_kml, str(path)):
         rows = [tuple(map(parse_value, layer.headers, row)) for row in layer.rows]
         layers.append(replace(layer, rows=rows, is_kml=True))
     return layers
 
 
-def _read_archive(data: bytes, path: Path) -> list[RawGisLayer]:
+def _read_zipped_gis_layers(data: bytes, path: Path) -> list[RawGisLayer]:
     """Read every KML file and Shapefile in a ZIP or KMZ."""
-    members = _unpack_archive(data, str(path))
+    members = _unzip_kml_and_shapefiles(data, str(path))
     layers = []
     for member, content in members.items():
         if member.suffix.lower() == ".kml":
             layers += _read_kml(content, f"{path}/{member}", path)
         elif member.suffix.lower() == ".shp":
-            stem = _lower_stem(member)
-            parts = {other.suffix.lower(): members[other] for other in members if _lower_stem(other) == stem}
+            stem = _lower_case_path_without_suffix(member)
+            parts = {
+                other.suffix.lower(): members[other]
+                for other in members
+                if _lower_case_path_without_suffix(other) == stem
+            }
             layers.append(_read_shapefile(parts, f"{path}/{member}"))
     if not layers:
         raise InputError(error("archive-without-layers", file=str(path)))
     return layers
 
 
-def _lower_stem(member: PurePosixPath) -> str:
+def _lower_case_path_without_suffix(member: PurePosixPath) -> str:
     """Return a member's whole path in lower case, without its suffix."""
     return str(member.with_suffix("")).lower()
 
 
-def _unpack_archive(data: bytes, file: str) -> dict[PurePosixPath, bytes]:
+def _unzip_kml_and_shapefiles(data: bytes, file: str) -> dict[PurePosixPath, bytes]:
     """Return the KML files and Shapefile parts in a ZIP, or refuse one that is too large or locked."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -226,13 +230,15 @@ def _read_shapefile(parts: Mapping[str, bytes], shown_name: str) -> RawGisLayer:
     """Read a Shapefile from its parts, given by suffix, leaving out the rows that are marked as deleted."""
     if missing := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
         raise InputError(error("shapefile-incomplete", missing, file=shown_name))
-    if not truncation_check.is_whole_shapefile(parts[".shp"], parts[".shx"], parts[".dbf"]):
+    if not truncation_check.is_shapefile_untruncated(parts[".shp"], parts[".shx"], parts[".dbf"]):
         raise InputError(error("shapefile-damaged", file=shown_name))
     # The index has eight bytes for each shape.
-    size_limits.check_shape_counts(shown_name, len(parts[".shx"]) // 8)
+    size_limits.refuse_too_many_map_shapes(shown_name, len(parts[".shx"]) // 8)
     table = dbase.parse_dbf(parts[".dbf"], parts.get(".cpg", b""), shown_name)
-    prj_text = text_files.decode_text(parts.get(".prj", b"")).strip()
-    with _temporary_copy({".shp": parts[".shp"], ".shx": parts[".shx"], ".prj": prj_text.encode()}) as copy:
+    prj_text = text_files.decode_text_of_unknown_encoding(parts.get(".prj", b"")).strip()
+    with _copy_gis_files_to_temporary_folder(
+        {".shp": parts[".shp"], ".shx": parts[".shx"], ".prj": prj_text.encode()}
+    ) as copy:
         try:
             meta, _, wkb, _ = pyogrio.raw.read(copy.with_suffix(".shp"))
         except _GDAL_FAILURES:

@@ -23,7 +23,7 @@ _LONGEST_NUMBER = 500
 
 
 @contextmanager
-def plain_text_grid(path: Path) -> Iterator[Path]:
+def ascii_grid_path_readable_by_gdal(path: Path) -> Iterator[Path]:
     """Yield the grid's own path or, if Notepad gave it a byte-order mark or UTF-16, that of a copy GDAL can read."""
     with path.open("rb") as file:
         head = file.read(4)
@@ -34,21 +34,21 @@ def plain_text_grid(path: Path) -> Iterator[Path]:
         for part in path.parent.iterdir():
             is_its_projection = part.stem == path.stem and part.suffix.lower() == ".prj"
             if part == path or is_its_projection:
-                text = text_files.decode_text(text_files.read_bytes(part)).strip()
+                text = text_files.decode_text_of_unknown_encoding(text_files.read_input_file_bytes(part)).strip()
                 Path(folder, f"grid{part.suffix.lower()}").write_bytes(f"{text}\n".encode())
         yield Path(folder, "grid.asc")
 
 
-def check_ascii_grid(path: Path, cell_count: int, shown_name: str) -> None:
+def validate_ascii_grid_cells(path: Path, cell_count: int, shown_name: str) -> None:
     """Refuse a grid that has anything but numbers after its header, or more or fewer of them than it has cells."""
     value_count = 0
     line = 1
     with path.open("rb") as file:
-        for chunk in _read_chunks(file):
-            start = 0 if value_count else _end_of_match(_HEADER, chunk, 0)
-            end = _end_of_match(_NUMBERS, chunk, start)
+        for chunk in _read_ascii_grid_in_chunks(file):
+            start = 0 if value_count else _end_of_regex_match(_HEADER, chunk, 0)
+            end = _end_of_regex_match(_NUMBERS, chunk, start)
             if end < len(chunk):
-                word = text_files.decode_text(chunk[end : end + 30].split()[0])
+                word = text_files.decode_text_of_unknown_encoding(chunk[end : end + 30].split()[0])
                 line += _count_line_breaks(chunk[:end])
                 raise InputError(error("grid-not-a-number", file=shown_name, line=line, text=word))
             value_count += len(chunk[start:].split())
@@ -57,7 +57,7 @@ def check_ascii_grid(path: Path, cell_count: int, shown_name: str) -> None:
         raise InputError(error("grid-miscounted", file=shown_name, found=value_count, cells=cell_count))
 
 
-def _read_chunks(file: BinaryIO) -> Iterator[bytes]:
+def _read_ascii_grid_in_chunks(file: BinaryIO) -> Iterator[bytes]:
     """Yield a file in large chunks that do not split a number, without padding or DOS's end-of-file mark."""
     while chunk := file.read(_CHUNK_BYTES):
         while len(chunk) < _CHUNK_BYTES + _LONGEST_NUMBER and not chunk[-1:].isspace():
@@ -68,7 +68,7 @@ def _read_chunks(file: BinaryIO) -> Iterator[bytes]:
         yield chunk.rstrip(b"\0\x1a")
 
 
-def _end_of_match(pattern: re.Pattern[bytes], chunk: bytes, start: int) -> int:
+def _end_of_regex_match(pattern: re.Pattern[bytes], chunk: bytes, start: int) -> int:
     """Return where the pattern's match at `start` ends, or `start` itself if there is no match."""
     match = pattern.match(chunk, start)
     return match.end() if match else start

@@ -23,7 +23,7 @@ class TerrainFlaw(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class GroundSamples:
+class GroundElevationSamples:
     """Ground samples hold a terrain's elevation at each of some points, with any flaw in the data there."""
 
     ground_m: Floats
@@ -34,18 +34,18 @@ class GroundSamples:
     """How far a spike stood out from the ground around it, or 0 if there was none."""
 
     @staticmethod
-    def unknown(count: int) -> GroundSamples:
+    def unknown(count: int) -> GroundElevationSamples:
         """Return samples with no data at `count` points."""
-        return GroundSamples(np.full(count, np.nan), np.full(count, TerrainFlaw.NO_DATA), np.zeros(count))
+        return GroundElevationSamples(np.full(count, np.nan), np.full(count, TerrainFlaw.NO_DATA), np.zeros(count))
 
     @staticmethod
-    def from_elevations(ground_m: Floats) -> GroundSamples:
+    def from_elevations(ground_m: Floats) -> GroundElevationSamples:
         """Return samples of these elevations, whose only flaw is a lack of data where they are NaN."""
         flaw = np.where(np.isnan(ground_m), TerrainFlaw.NO_DATA, TerrainFlaw.NONE)
-        return GroundSamples(ground_m, flaw, np.zeros(len(ground_m)))
+        return GroundElevationSamples(ground_m, flaw, np.zeros(len(ground_m)))
 
 
-Terrain = Callable[[Floats], GroundSamples]
+Terrain = Callable[[Floats], GroundElevationSamples]
 """A function that gives the ground at rows of X and Y in metres."""
 
 
@@ -54,9 +54,9 @@ def is_plausible_elevation(height_m: Floats) -> Mask:
     return (height_m > LOWEST_LAND_M) & (height_m < HIGHEST_TOWN_M)
 
 
-def sample_terrains(terrains: Sequence[Terrain], xy: Floats) -> GroundSamples:
+def sample_elevations_from_terrains(terrains: Sequence[Terrain], xy: Floats) -> GroundElevationSamples:
     """Sample the ground at each point from the first terrain that has an elevation there."""
-    samples = GroundSamples.unknown(len(xy))
+    samples = GroundElevationSamples.unknown(len(xy))
     for terrain in terrains:
         missing = np.flatnonzero(np.isnan(samples.ground_m))
         if not len(missing):

@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.terrain.ground_samples import GroundSamples, Terrain, is_plausible_elevation
+from remanso._internal.io.geo.terrain.ground_samples import GroundElevationSamples, Terrain, is_plausible_elevation
 
 _CONTOUR_STEP_M = 10.0
 _LONGEST_STEPPED_M = 1e6
@@ -32,7 +32,7 @@ _COINCIDENT_M = 2.0
 
 
 @dataclass
-class SurveyData:
+class TopographicSurvey:
     """Survey data gather the contours and spot heights of any number of layers."""
 
     xyz: list[Floats] = field(default_factory=list)
@@ -40,7 +40,7 @@ class SurveyData:
     length_m: float = 0.0
     """The length of all the contours, which is limited."""
 
-    def add_line(self, xyz: Floats) -> None:
+    def add_contour(self, xyz: Floats) -> None:
         """Add a contour as points at even steps, which keep triangles from reaching across a neighbouring one."""
         segments_m = np.linalg.norm(np.diff(xyz[:, :2], axis=0), axis=1)
         chainage_m = np.cumsum([0, *segments_m])
@@ -49,7 +49,9 @@ class SurveyData:
         self.xyz.append(np.column_stack([np.interp(steps_m, chainage_m, axis) for axis in xyz.T]))
 
 
-def triangulate_survey(survey: SurveyData, box: Floats, file: str, qa_flags: list[QaFlag]) -> Terrain | None:
+def triangulate_terrain_from_survey(
+    survey: TopographicSurvey, box: Floats, file: str, qa_flags: list[QaFlag]
+) -> Terrain | None:
     """Return a terrain that is linear over the triangles between surveyed points, or None if none has an elevation.
 
     Args:
@@ -82,13 +84,13 @@ def triangulate_survey(survey: SurveyData, box: Floats, file: str, qa_flags: lis
     xyz, feature = discard((xyz[:, 2] == 0) & is_inland, "zero-height")
 
     origin = xyz[:, :2].mean(axis=0)
-    mesh = _triangulate(xyz[:, :2] - origin)
+    mesh = _delaunay_triangulate_points(xyz[:, :2] - origin)
     is_contour = point_counts[feature] > 1
-    contour_spike_m = _contour_spikes_m(mesh, xyz[:, 2], feature, is_contour)
-    spike_m = np.where(is_contour, contour_spike_m, _point_spikes_m(xyz, ~is_contour))
+    contour_spike_m = _mistyped_contour_level_errors_m(mesh, xyz[:, 2], feature, is_contour)
+    spike_m = np.where(is_contour, contour_spike_m, _spot_height_outlier_errors_m(xyz, ~is_contour))
     if spike_m.any():
         xyz, feature = discard(spike_m != 0, "spike", spike_m)
-        mesh = _triangulate(xyz[:, :2] - origin)
+        mesh = _delaunay_triangulate_points(xyz[:, :2] - origin)
     return _terrain_from_mesh(mesh, xyz, origin)
 
 
@@ -97,16 +99,16 @@ def _terrain_from_mesh(mesh: Delaunay | None, xyz: Floats, origin: Floats) -> Te
     interpolate = LinearNDInterpolator(mesh, xyz[:, 2]) if mesh else None
     tree = KDTree(xyz[:, :2])
 
-    def terrain(xy: Floats) -> GroundSamples:
+    def terrain(xy: Floats) -> GroundElevationSamples:
         ground_m = interpolate(xy - origin) if interpolate else np.full(len(xy), np.nan)
         gap_m, nearest = tree.query(xy)
         is_just_outside = np.isnan(ground_m) & (gap_m <= _BEYOND_HULL_M)
-        return GroundSamples.from_elevations(np.where(is_just_outside, xyz[nearest, 2], ground_m))
+        return GroundElevationSamples.from_elevations(np.where(is_just_outside, xyz[nearest, 2], ground_m))
 
     return terrain
 
 
-def terrain_along_lines(lines: list[Floats]) -> Terrain | None:
+def terrain_along_3d_lines(lines: list[Floats]) -> Terrain | None:
     """Return a terrain that gives a point the Z of the line that it is on.
 
     Return None if the lines are level, or most of their vertices have no Z. A Z of 0 is one that was never given.
@@ -123,30 +125,30 @@ def terrain_along_lines(lines: list[Floats]) -> Terrain | None:
     # The slight offset gives those a length along which a point can be located.
     tree = shapely.STRtree(shapely.linestrings(segments[:, :, :2] + [[0, 0], [1e-6, 0]]))
 
-    def terrain(xy: Floats) -> GroundSamples:
+    def terrain(xy: Floats) -> GroundElevationSamples:
         point, nearest = tree.query_nearest(shapely.points(xy), max_distance=_COINCIDENT_M, all_matches=False)
         share = shapely.line_locate_point(tree.geometries[nearest], shapely.points(xy[point]), normalized=True)
         ground_m = np.full(len(xy), np.nan)
         ground_m[point] = segments[nearest, 0, 2] * (1 - share) + segments[nearest, 1, 2] * share
-        return GroundSamples.from_elevations(ground_m)
+        return GroundElevationSamples.from_elevations(ground_m)
 
     return terrain
 
 
-def terrain_at_points(xyz: Floats) -> Terrain:
+def terrain_known_only_at_points(xyz: Floats) -> Terrain:
     """Return a terrain that knows the elevation only at the given points, and not between them."""
     tree = KDTree(xyz[:, :2])
 
-    def terrain(xy: Floats) -> GroundSamples:
+    def terrain(xy: Floats) -> GroundElevationSamples:
         gap_m, nearest = tree.query(xy)
         nearest_m = xyz[nearest, 2]
         is_known = (gap_m <= _COINCIDENT_M) & is_plausible_elevation(nearest_m)
-        return GroundSamples.from_elevations(np.where(is_known, nearest_m, np.nan))
+        return GroundElevationSamples.from_elevations(np.where(is_known, nearest_m, np.nan))
 
     return terrain
 
 
-def _triangulate(xy: Floats) -> Delaunay | None:
+def _delaunay_triangulate_points(xy: Floats) -> Delaunay | None:
     """Return the points' Delaunay triangles, or None if they are too few or lie in a line."""
     try:
         return Delaunay(xy)
@@ -154,7 +156,7 @@ def _triangulate(xy: Floats) -> Delaunay | None:
         return None
 
 
-def _contour_spikes_m(mesh: Delaunay | None, z: Floats, feature: Ints, is_contour: Mask) -> Floats:
+def _mistyped_contour_level_errors_m(mesh: Delaunay | None, z: Floats, feature: Ints, is_contour: Mask) -> Floats:
     """Return, for each point, how far its contour stands out if its level was mistyped, and otherwise 0.
 
     Such a contour is several intervals away from every one beside it.
@@ -178,7 +180,7 @@ def _contour_spikes_m(mesh: Delaunay | None, z: Floats, feature: Ints, is_contou
     return spike_by_feature_m[feature]
 
 
-def _point_spikes_m(xyz: Floats, is_tested: Mask) -> Floats:
+def _spot_height_outlier_errors_m(xyz: Floats, is_tested: Mask) -> Floats:
     """Return how far each tested point stands above its neighbours' plane if it is a spike, and otherwise 0.
 
     A spike lies well outside its neighbours' range, and far from a plane that they themselves keep to.

@@ -20,16 +20,19 @@ from rasterio.windows import Window
 from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note
-from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, normalise_unit
+from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, normalise_unit_spelling
 from remanso._internal.io.geo import size_limits, truncation_check
-from remanso._internal.io.geo.coordinate_system import ModelFrame, credible_crs, crs_name
-from remanso._internal.io.geo.terrain.ascii_grid import check_ascii_grid, plain_text_grid
-from remanso._internal.io.geo.terrain.ground_samples import GroundSamples
-from remanso._internal.io.geo.terrain.raster_interpolation import PATCH_CELLS, interpolate_patches
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame, crs_if_it_fits_coordinates, crs_name
+from remanso._internal.io.geo.terrain.ascii_grid import ascii_grid_path_readable_by_gdal, validate_ascii_grid_cells
+from remanso._internal.io.geo.terrain.ground_samples import GroundElevationSamples
+from remanso._internal.io.geo.terrain.raster_interpolation import PATCH_CELLS, interpolate_ground_from_raster_cells
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
 """GDAL's driver for each suffix. These formats hold their own cells, and cannot point to other files or the web."""
-_TRUNCATION_CHECKS = {"GTiff": truncation_check.is_whole_tiff, "HFA": truncation_check.is_whole_imagine}
+_TRUNCATION_CHECKS = {
+    "GTiff": truncation_check.is_tiff_untruncated,
+    "HFA": truncation_check.is_erdas_imagine_file_untruncated,
+}
 _TILE_CELLS = 512
 """The cells for all the points in a square this wide are read together."""
 _POINTS_AT_ONCE = 100_000
@@ -44,26 +47,28 @@ class RasterTerrain:
     """A raster terrain gives the ground at any points from an elevation raster, which it opens for each query."""
 
     path: Path
-    frame: ModelFrame
+    frame: ModelCoordinateFrame
     crs: str | None
     """The raster's coordinate system, or None if it is taken to be the model's."""
     unit_m: float
     """The metres in one unit of its elevations."""
 
-    def __call__(self, xy: Floats) -> GroundSamples:
+    def __call__(self, xy: Floats) -> GroundElevationSamples:
         """Return the ground at rows of X and Y in metres."""
-        samples = GroundSamples.unknown(len(xy))
+        samples = GroundElevationSamples.unknown(len(xy))
         for first in range(0, len(xy), _POINTS_AT_ONCE):
             batch = slice(first, first + _POINTS_AT_ONCE)
-            batch_samples = self._sample_batch(xy[batch])
+            batch_samples = self._sample_elevations_at_points(xy[batch])
             samples.ground_m[batch] = batch_samples.ground_m
             samples.flaw[batch] = batch_samples.flaw
             samples.spike_m[batch] = batch_samples.spike_m
         return samples
 
-    def _sample_batch(self, xy: Floats) -> GroundSamples:
-        raster_xy = self.frame.to_crs(xy, self.crs, str(self.path)) if self.crs else xy / self.frame.metres_per_unit
-        with _open_dataset(self.path) as dataset, np.errstate(all="ignore"):
+    def _sample_elevations_at_points(self, xy: Floats) -> GroundElevationSamples:
+        raster_xy = (
+            self.frame.points_to_file_crs(xy, self.crs, str(self.path)) if self.crs else xy / self.frame.metres_per_unit
+        )
+        with _open_raster_dataset(self.path) as dataset, np.errstate(all="ignore"):
             inverse = np.array(~dataset.transform).reshape(3, 3)[:2]
             column_row = raster_xy @ inverse[:, :2].T + inverse[:, 2]
             row_column = column_row[:, ::-1]
@@ -71,18 +76,20 @@ class RasterTerrain:
             # A cell's value holds at its centre.
             position = row_column[inside] - 0.5
             corner = np.floor(position).astype(int)
-            patches_m = (_read_patches(dataset, corner) * dataset.scales[0] + dataset.offsets[0]) * self.unit_m
-        samples = GroundSamples.unknown(len(xy))
+            patches_m = (
+                _read_raster_cells_near_points(dataset, corner) * dataset.scales[0] + dataset.offsets[0]
+            ) * self.unit_m
+        samples = GroundElevationSamples.unknown(len(xy))
         if len(inside):
-            inside_samples = interpolate_patches(patches_m, position - corner)
+            inside_samples = interpolate_ground_from_raster_cells(patches_m, position - corner)
             samples.ground_m[inside] = inside_samples.ground_m
             samples.flaw[inside] = inside_samples.flaw
             samples.spike_m[inside] = inside_samples.spike_m
         return samples
 
 
-def open_raster(
-    path: Path, crs: str | None, unit_m: float | None, frame: ModelFrame, log: list[Finding]
+def open_elevation_raster(
+    path: Path, crs: str | None, unit_m: float | None, frame: ModelCoordinateFrame, log: list[Finding]
 ) -> RasterTerrain:
     """Check an elevation raster and return it as a terrain.
 
@@ -93,12 +100,12 @@ def open_raster(
         frame: The model's coordinate system.
         log: It is told the size of the cells, and what had to be assumed.
     """
-    with _open_dataset(path) as dataset:
-        if not _is_terrain(dataset):
+    with _open_raster_dataset(path) as dataset:
+        if not _is_elevation_raster(dataset):
             raise InputError(error("not-terrain", file=str(path)))
-        _check_dataset(dataset, path)
-        crs = _dataset_crs(dataset, crs, path)
-        declared_unit_m = _declared_unit_m(dataset)
+        _refuse_oversized_or_damaged_raster(dataset, path)
+        crs = _raster_crs(dataset, crs, path)
+        declared_unit_m = _raster_elevation_unit_m(dataset)
         bounds = dataset.bounds
         cell_width, _ = dataset.res
     is_degrees = max(map(abs, bounds)) <= 181 and cell_width < 0.02
@@ -119,38 +126,38 @@ def open_raster(
     return RasterTerrain(path, frame, crs, unit_m or declared_unit_m or 1.0)
 
 
-def inspect_raster(path: Path) -> tuple[bool, str | None]:
+def raster_terrain_suitability_and_crs(path: Path) -> tuple[bool, str | None]:
     """Return whether a raster can be terrain, and its coordinate system. A damaged terrain is refused."""
-    with _open_dataset(path) as dataset:
-        is_terrain = _is_terrain(dataset)
+    with _open_raster_dataset(path) as dataset:
+        is_terrain = _is_elevation_raster(dataset)
         if is_terrain:
-            _check_dataset(dataset, path)
-        return is_terrain, _dataset_crs(dataset, None, path)
+            _refuse_oversized_or_damaged_raster(dataset, path)
+        return is_terrain, _raster_crs(dataset, None, path)
 
 
-def _dataset_crs(dataset: Any, given_crs: str | None, path: Path) -> str | None:
+def _raster_crs(dataset: Any, given_crs: str | None, path: Path) -> str | None:
     """Return a raster's coordinate system, or None for a local one, which says only that the unit is a metre."""
     crs = given_crs
     if not crs and dataset.crs:
         crs = dataset.crs.to_wkt()
-    return credible_crs(crs, np.reshape(dataset.bounds, (2, 2)), str(path))
+    return crs_if_it_fits_coordinates(crs, np.reshape(dataset.bounds, (2, 2)), str(path))
 
 
-def _declared_unit_m(dataset: Any) -> float | None:
+def _raster_elevation_unit_m(dataset: Any) -> float | None:
     """Return the metres in the unit that a raster declares for its values, or None if it declares no known one."""
-    unit = normalise_unit(dataset.units[0] or "")
+    unit = normalise_unit_spelling(dataset.units[0] or "")
     if _FEET.search(unit):
         return METRES_PER_FOOT
     return DISTANCE.to_si.get(unit.replace("metre", "m") or "?")
 
 
-def _is_terrain(dataset: Any) -> bool:
+def _is_elevation_raster(dataset: Any) -> bool:
     """Tell whether a raster is georeferenced and can hold elevations, unlike a photograph, a scan or a hillshade."""
     can_hold_elevations = dataset.count in (1, 2) and not dataset.dtypes[0].startswith(("uint8", "complex"))
     return bool(can_hold_elevations and not dataset.transform.is_identity)
 
 
-def _check_dataset(dataset: Any, path: Path) -> None:
+def _refuse_oversized_or_damaged_raster(dataset: Any, path: Path) -> None:
     """Refuse a raster that is too large or damaged.
 
     Only the cells near the pipes are read, so a fault elsewhere would not show by itself.
@@ -162,16 +169,16 @@ def _check_dataset(dataset: Any, path: Path) -> None:
         raise InputError(error("tile-too-large", file=str(path), most=size_limits.MOST_CELLS_IN_A_TILE))
     has_plausible_bounds = (np.abs(dataset.bounds) < size_limits.LARGEST_COORDINATE).all()
     is_georeferenced = has_plausible_bounds and abs(dataset.transform.determinant) > 1e-20
-    if not is_georeferenced or (dataset.driver == "EHdr" and not _fits_its_header(dataset, path)):
+    if not is_georeferenced or (dataset.driver == "EHdr" and not _bil_file_size_matches_header(dataset, path)):
         raise InputError(error("raster-unreadable", file=str(path)))
     if dataset.driver == "AAIGrid":
-        check_ascii_grid(Path(dataset.name), cell_count, str(path))
+        validate_ascii_grid_cells(Path(dataset.name), cell_count, str(path))
     else:
         # Reading the last cell fails if the file was cut short.
         dataset.read(1, window=Window(dataset.width - 1, dataset.height - 1, 1, 1))
 
 
-def _fits_its_header(dataset: Any, path: Path) -> bool:
+def _bil_file_size_matches_header(dataset: Any, path: Path) -> bool:
     """Tell whether a BIL file has the size that its header implies. It is bare cells, so there is no other sign."""
     header = b"".join(Path(name).read_bytes() for name in dataset.files if name.lower().endswith(".hdr"))
     if not re.search(rb"(?i)byteorder", header):
@@ -184,7 +191,7 @@ def _fits_its_header(dataset: Any, path: Path) -> bool:
 
 
 @contextmanager
-def _srtm_tile_by_name(path: Path) -> Iterator[Path]:
+def _srtm_tile_path_with_standard_name(path: Path) -> Iterator[Path]:
     """Yield the path of an SRTM tile, or of a temporary copy with the standard name if it was renamed.
 
     Only its name says where a tile lies, and GDAL takes none that a browser has added "(1)" to.
@@ -197,18 +204,18 @@ def _srtm_tile_by_name(path: Path) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder:
         copy = Path(folder, f"{corner[0]}.hgt")
-        copy.write_bytes(text_files.read_bytes(path))
+        copy.write_bytes(text_files.read_input_file_bytes(path))
         yield copy
 
 
 _PREPARE_FOR_GDAL: dict[str, Callable[[Path], AbstractContextManager[Path]]] = {
-    "AAIGrid": plain_text_grid,
-    "SRTMHGT": _srtm_tile_by_name,
+    "AAIGrid": ascii_grid_path_readable_by_gdal,
+    "SRTMHGT": _srtm_tile_path_with_standard_name,
 }
 
 
 @contextmanager
-def _open_dataset(path: Path) -> Iterator[Any]:
+def _open_raster_dataset(path: Path) -> Iterator[Any]:
     """Open a raster with the one driver for its suffix, and report any failure inside the block as an input error."""
     driver = DRIVERS[path.suffix.lower()]
     is_whole = _TRUNCATION_CHECKS.get(driver)
@@ -225,7 +232,7 @@ def _open_dataset(path: Path) -> Iterator[Any]:
         raise InputError(error("raster-unreadable", file=str(path))) from None
 
 
-def _read_patches(dataset: Any, corner: Ints) -> Floats:
+def _read_raster_cells_near_points(dataset: Any, corner: Ints) -> Floats:
     """Return the square of cells around each point, with those of the raster's edge repeated beyond it.
 
     `corner` has the row and column of the first of the four cells nearest to each point.

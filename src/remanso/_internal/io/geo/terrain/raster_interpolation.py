@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.io.geo.terrain.ground_samples import GroundSamples, TerrainFlaw, is_plausible_elevation
+from remanso._internal.io.geo.terrain.ground_samples import GroundElevationSamples, TerrainFlaw, is_plausible_elevation
 
 PATCH_CELLS = 6
 """A patch is a square of cells this wide, with a point between the centres of its four middle cells."""
@@ -22,7 +22,7 @@ _ABOVE_SHORE_M = 10.0
 _FEWEST_FOR_A_PLANE = 8
 
 
-def interpolate_patches(patches_m: Floats, offsets: Floats) -> GroundSamples:
+def interpolate_ground_from_raster_cells(patches_m: Floats, offsets: Floats) -> GroundElevationSamples:
     """Return the ground at some points, bilinear between the four cells around each.
 
     Where one of those is a void or a spike, the ground comes from a plane through the patch's good cells.
@@ -33,20 +33,20 @@ def interpolate_patches(patches_m: Floats, offsets: Floats) -> GroundSamples:
     """
     patches_m = np.where(is_plausible_elevation(patches_m), patches_m, np.nan)
     flaw = np.where(np.isnan(patches_m[_MIDDLE]).any(axis=(1, 2)), TerrainFlaw.NO_DATA, TerrainFlaw.NONE)
-    is_false_zero = _find_false_zeros(patches_m)
+    is_false_zero = _find_raster_voids_stored_as_zero(patches_m)
     flaw[is_false_zero[_MIDDLE].any(axis=(1, 2))] = TerrainFlaw.ZERO
     patches_m[is_false_zero] = np.nan
-    spikes_m = _middle_spikes_m(patches_m)
+    spikes_m = _raster_cell_spike_heights_m(patches_m)
     flaw[spikes_m.any(axis=(1, 2))] = TerrainFlaw.SPIKE
 
     row_weights, column_weights = (np.column_stack([1 - share, share]) for share in offsets.T)
     ground_m = np.einsum("pr,pc,prc->p", row_weights, column_weights, patches_m[_MIDDLE])
     for point in np.flatnonzero(flaw):
-        ground_m[point] = _plane_elevation_m(patches_m[point].ravel(), offsets[point])
-    return GroundSamples(ground_m, flaw, np.abs(spikes_m).max(axis=(1, 2)))
+        ground_m[point] = _elevation_on_fitted_plane_m(patches_m[point].ravel(), offsets[point])
+    return GroundElevationSamples(ground_m, flaw, np.abs(spikes_m).max(axis=(1, 2)))
 
 
-def _find_false_zeros(patches_m: Floats) -> Mask:
+def _find_raster_voids_stored_as_zero(patches_m: Floats) -> Mask:
     """Tell which cells are 0 although their patch, or nearly all the patches, lie well above the sea."""
     is_zero = patches_m == 0
     lowest_m = np.where(np.isnan(patches_m) | is_zero, np.inf, patches_m).min(axis=(1, 2))
@@ -56,7 +56,7 @@ def _find_false_zeros(patches_m: Floats) -> Mask:
     return np.asarray(is_zero & is_patch_inland[:, None, None])
 
 
-def _middle_spikes_m(patches_m: Floats) -> Floats:
+def _raster_cell_spike_heights_m(patches_m: Floats) -> Floats:
     """Return how far each middle cell lies above the median of the 5 × 5 around it if it is a spike, and else 0."""
     windows_m = sliding_window_view(patches_m, (5, 5), axis=(1, 2)).reshape(len(patches_m), 2, 2, -1)
     median_m = _lower_median(windows_m)
@@ -66,7 +66,7 @@ def _middle_spikes_m(patches_m: Floats) -> Floats:
     return np.where(np.abs(above_median_m) > limit_m, above_median_m, 0.0)
 
 
-def _plane_elevation_m(cells_m: Floats, offset: Floats) -> float:
+def _elevation_on_fitted_plane_m(cells_m: Floats, offset: Floats) -> float:
     """Return a point's elevation on a plane fitted to its patch's good cells, or NaN if they cannot fix a plane."""
     deviations_m = np.abs(cells_m - _lower_median(cells_m))
     is_good = deviations_m <= max(_LEAST_SPIKE_M, _SPIKE_DEVIATIONS * float(_lower_median(deviations_m)))

@@ -14,18 +14,18 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.common.units import ALTITUDE
-from remanso._internal.io.geo.coordinate_system import ModelFrame
-from remanso._internal.io.geo.layer_selection import MapFileCache, select_layers
-from remanso._internal.io.geo.map_layer import SYMBOL_RADIUS_M, GeoFile, MapLabel, MapLayer, sample_vertices
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame
+from remanso._internal.io.geo.layer_selection import MapFileCache, select_map_layers_named_in_study
+from remanso._internal.io.geo.map_layer import SYMBOL_RADIUS_M, GeoFile, MapLabel, MapLayer, sample_map_layer_vertices
 from remanso._internal.io.geo.size_limits import LONGEST_CONTOURS_M
 from remanso._internal.io.geo.terrain import raster
 from remanso._internal.io.geo.terrain.ground_samples import Terrain
-from remanso._internal.io.geo.terrain.interpolation import SurveyData, triangulate_survey
+from remanso._internal.io.geo.terrain.interpolation import TopographicSurvey, triangulate_terrain_from_survey
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.cells import Cell
 from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _HIGHEST_ELEVATION_M = 6500
 _LEAST_RELIEF_M = 2.0
@@ -39,20 +39,20 @@ _HEIGHT_LABEL = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:
 """An elevation as it is written on a plan, such as "2810", "CT=2810.5" or "NTN +2810,5 m"."""
 
 
-def looks_like_terrain(layer: MapLayer) -> bool:
+def looks_like_terrain_layer(layer: MapLayer) -> bool:
     """Tell whether a layer is named as contours or a survey, and has elevations."""
-    return _has_terrain_name(layer) and layer.has_heights
+    return _layer_name_suggests_terrain(layer) and layer.has_elevations
 
 
-def _has_terrain_name(layer: MapLayer) -> bool:
-    return "terrain" in find_meanings("layer", layer.name)
+def _layer_name_suggests_terrain(layer: MapLayer) -> bool:
+    return "terrain" in find_vocabulary_meanings_in_text("layer", layer.name)
 
 
-def read_terrain(
+def read_terrain_files(
     entries: tuple[DataFile, ...],
     unit_m: float | None,
     map_files: MapFileCache,
-    frame: ModelFrame,
+    frame: ModelCoordinateFrame,
     log: list[Finding],
     qa_flags: list[QaFlag],
 ) -> list[Terrain]:
@@ -61,27 +61,32 @@ def read_terrain(
     All contours and survey points make one surface, which takes the place of the first of their files.
     """
     terrains: list[Terrain] = []
-    survey = SurveyData()
+    survey = TopographicSurvey()
     survey_files: list[tuple[int, str]] = []
     for entry in entries:
         if entry.file.suffix.lower() in raster.DRIVERS:
-            terrains.append(raster.open_raster(entry.file, entry.crs, unit_m, frame, log))
-            map_files.record_use("terrain", entry, [])
+            terrains.append(raster.open_elevation_raster(entry.file, entry.crs, unit_m, frame, log))
+            map_files.record_file_use_for_report("terrain", entry, [])
         else:
             survey_files.append((len(terrains), str(entry.file)))
-            layers = _read_survey_file(map_files.open(entry), entry, unit_m, frame, survey, log)
-            map_files.record_use("terrain", entry, layers)
+            layers = _read_contours_and_spot_heights(map_files.open(entry), entry, unit_m, frame, survey, log)
+            map_files.record_file_use_for_report("terrain", entry, layers)
     if survey_files:
         position, file = survey_files[0]
-        surface = triangulate_survey(survey, frame.study_area, file, qa_flags)
+        surface = triangulate_terrain_from_survey(survey, frame.study_area, file, qa_flags)
         if surface is None:
             raise InputError(error("no-heights", file=file))
         terrains.insert(position, surface)
     return terrains
 
 
-def _read_survey_file(
-    file: GeoFile, entry: DataFile, unit_m: float | None, frame: ModelFrame, survey: SurveyData, log: list[Finding]
+def _read_contours_and_spot_heights(
+    file: GeoFile,
+    entry: DataFile,
+    unit_m: float | None,
+    frame: ModelCoordinateFrame,
+    survey: TopographicSurvey,
+    log: list[Finding],
 ) -> list[MapLayer]:
     """Add a file's contours and spot heights to `survey`, and return the layers that they came from."""
     file_name = str(file.path)
@@ -90,11 +95,11 @@ def _read_survey_file(
     if file.is_drawing and not (entry.crs or unit_m):
         shapes = np.concatenate([layer.shapes for layer in layers])
         heights = shapely.get_coordinates(shapes, include_z=True)[:, 2]
-        transform = frame.find_transform(sample_vertices(layers), None, entry.units, file_name)
-        z_unit_m = infer_height_unit_m(heights, transform.unit_m, file_name, log)
+        transform = frame.find_transform_from_file(sample_map_layer_vertices(layers), None, entry.units, file_name)
+        z_unit_m = infer_drawing_elevation_unit_m(heights, transform.unit_m, file_name, log)
     for layer in frame.transform_layers(layers, entry.units, log):
         column_heights_m = _read_elevation_column(ColumnFinder(layer.table, entry.columns), unit_m)
-        is_surveyed = _is_contour_or_spot(layer)
+        is_surveyed = _is_contour_or_spot_height(layer)
         survey.length_m += float(np.nansum(shapely.length(layer.shapes[is_surveyed])))
         if survey.length_m > LONGEST_CONTOURS_M:
             raise InputError(error("lines-too-long", file=file_name, most=LONGEST_CONTOURS_M / 1000))
@@ -107,34 +112,36 @@ def _read_survey_file(
         parts, rows = shapely.get_parts(layer.shapes, return_index=True)
         for part, row in zip(parts, rows, strict=True):
             if is_surveyed[row]:
-                _add_feature(survey, shapely.get_coordinates(part, include_z=True), column_heights_m[row], z_unit_m)
+                _add_contour_or_spot_height(
+                    survey, shapely.get_coordinates(part, include_z=True), column_heights_m[row], z_unit_m
+                )
     return layers
 
 
 def _choose_terrain_layers(file: GeoFile, entry: DataFile) -> list[MapLayer]:
     """Return a file's layers of terrain or, if they have no elevations, one layer made from their labels."""
-    has_other_themes = len(file.layers) > 1 and (file.is_drawing or any(map(looks_like_terrain, file.layers)))
-    labels_by_layer = _find_height_labels(file)
+    has_other_themes = len(file.layers) > 1 and (file.is_drawing or any(map(looks_like_terrain_layer, file.layers)))
+    labels_by_layer = _find_elevation_labels(file)
 
     def has_heights(layer: MapLayer) -> bool:
-        return layer.has_heights or layer.name in labels_by_layer
+        return layer.has_elevations or layer.name in labels_by_layer
 
     def is_default(layer: MapLayer) -> bool:
-        return not has_other_themes or (_has_terrain_name(layer) and has_heights(layer))
+        return not has_other_themes or (_layer_name_suggests_terrain(layer) and has_heights(layer))
 
-    layers = select_layers(file, entry, is_default)
+    layers = select_map_layers_named_in_study(file, entry, is_default)
     if not layers:
         candidates = [layer.name for layer in file.layers if has_heights(layer)]
         raise InputError(error("no-terrain-layers", candidates, file=str(file.path)))
-    if any(layer.has_heights for layer in layers) or entry.columns:
+    if any(layer.has_elevations for layer in layers) or entry.columns:
         return layers
     labels: list[MapLabel] = []
     for layer in layers:
         labels += labels_by_layer.get(layer.name, ())
-    return [_layer_from_labels(file, layers, labels)]
+    return [_terrain_layer_from_elevation_labels(file, layers, labels)]
 
 
-def infer_height_unit_m(heights: Floats, xy_unit_m: float, file: str, log: list[Finding]) -> float:
+def infer_drawing_elevation_unit_m(heights: Floats, xy_unit_m: float, file: str, log: list[Finding]) -> float:
     """Return the metres in a unit of a drawing's Z, given those in a unit of its X and Y.
 
     The two are the same, except that a plan in millimetres or centimetres often has its heights in metres.
@@ -149,7 +156,7 @@ def infer_height_unit_m(heights: Floats, xy_unit_m: float, file: str, log: list[
     return 1.0
 
 
-def _is_contour_or_spot(layer: MapLayer) -> Mask:
+def _is_contour_or_spot_height(layer: MapLayer) -> Mask:
     """Tell which shapes give elevations: in a drawing, contours, points and markers, but not a marker's own lines."""
     if layer.extent is None:
         return np.ones(len(layer.shapes), dtype=bool)
@@ -161,14 +168,16 @@ def _is_contour_or_spot(layer: MapLayer) -> Mask:
     return np.asarray(is_spot | is_contour)
 
 
-def _add_feature(survey: SurveyData, xyz: Floats, column_height_m: float, z_unit_m: float) -> None:
+def _add_contour_or_spot_height(
+    survey: TopographicSurvey, xyz: Floats, column_height_m: float, z_unit_m: float
+) -> None:
     """Add a contour or a point at the elevation in its row, or at its own Z if that is NaN."""
     if math.isnan(column_height_m):
         xyz[:, 2] = np.nan_to_num(xyz[:, 2]) * z_unit_m
     else:
         xyz[:, 2] = column_height_m
     if len(xyz) > 1:
-        survey.add_line(xyz)
+        survey.add_contour(xyz)
     elif len(xyz):
         survey.xyz.append(xyz)
 
@@ -188,7 +197,7 @@ def _read_elevation_column(fields: ColumnFinder, unit_m: float | None) -> Floats
     return np.full(len(table), np.nan)
 
 
-def _find_height_labels(file: GeoFile) -> dict[str, list[MapLabel]]:
+def _find_elevation_labels(file: GeoFile) -> dict[str, list[MapLabel]]:
     """Return, by layer, the labels that read as an elevation, each cut down to its number."""
     labels_by_layer = defaultdict[str, list[MapLabel]](list)
     for label in file.labels:
@@ -197,7 +206,7 @@ def _find_height_labels(file: GeoFile) -> dict[str, list[MapLabel]]:
     return dict(labels_by_layer)
 
 
-def _layer_from_labels(file: GeoFile, layers: list[MapLayer], labels: list[MapLabel]) -> MapLayer:
+def _terrain_layer_from_elevation_labels(file: GeoFile, layers: list[MapLayer], labels: list[MapLabel]) -> MapLayer:
     """Build a layer with elevations from a flat plan, where each is written on its contour or at its spot."""
     shapes = shapely.points(np.array([label.xyz[:2] for label in labels]).reshape(-1, 2))
     letter_heights = [label.height for label in labels]

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.analysis.supply.demand_forecast import DemandForecast, ForecastYear
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.reporting.blocks import Block, Cell, ChartBlock, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    NumberCell,
+    Table,
+    TextBlock,
+    translate_column_headers,
+)
 from remanso._internal.reporting.figures.chart_rendering import (
     AFTER_COLOUR,
     BEFORE_COLOUR,
@@ -23,23 +31,27 @@ _HEADROOM = 1.08
 """The chart's vertical axes are lengthened by this factor, to leave room above the lines."""
 
 
-def demand_blocks(forecast: DemandForecast, say: Translator) -> list[Block]:
+def demand_forecast_blocks(forecast: DemandForecast, say: Translator) -> list[Block]:
     """Return the forecast for the town and each of its zones, and the design flow of each component of the system."""
     blocks: list[Block] = [
-        TextBlock(_lead_sentence(forecast, say), "lead"),
-        TextBlock(_growth_paragraph(forecast, say)),
+        TextBlock(_demand_forecast_summary_sentence(forecast, say), "lead"),
+        TextBlock(_population_growth_paragraph(forecast, say)),
     ]
     if forecast.census_rates:
-        blocks.append(TextBlock(_census_sentence(forecast, say)))
-    blocks.append(ChartBlock(say("demand.chart"), _forecast_chart(forecast, say)))
-    blocks.append(_years_table(say("demand.town"), forecast.years, say))
+        blocks.append(TextBlock(_census_growth_rates_sentence(forecast, say)))
+    blocks.append(ChartBlock(say("demand.chart"), _population_and_demand_chart(forecast, say)))
+    blocks.append(_population_and_flow_by_year_table(say("demand.town"), forecast.years, say))
     for zone in forecast.zones:
-        blocks.append(_years_table(say("demand.zone", name=zone.name, rate=zone.rate_percent), zone.years, say))
-    blocks.append(_components_table(forecast, say))
+        blocks.append(
+            _population_and_flow_by_year_table(
+                say("demand.zone", name=zone.name, rate=zone.rate_percent), zone.years, say
+            )
+        )
+    blocks.append(_component_design_flows_table(forecast, say))
     return blocks
 
 
-def _lead_sentence(forecast: DemandForecast, say: Translator) -> str:
+def _demand_forecast_summary_sentence(forecast: DemandForecast, say: Translator) -> str:
     today, design = forecast.years[0], forecast.years[-1]
     return say(
         "demand.lead",
@@ -53,7 +65,7 @@ def _lead_sentence(forecast: DemandForecast, say: Translator) -> str:
     )
 
 
-def _growth_paragraph(forecast: DemandForecast, say: Translator) -> str:
+def _population_growth_paragraph(forecast: DemandForecast, say: Translator) -> str:
     """Name the method and the rate of growth, and give the design year's population by each method."""
     key = "demand.by-zone" if forecast.rate_percent is None else "demand.by-rate"
     growth = say(key, law=Phrase(f"law.{forecast.method}"), rate=forecast.rate_percent)
@@ -65,7 +77,7 @@ def _growth_paragraph(forecast: DemandForecast, say: Translator) -> str:
     return f"{growth} {comparison}"
 
 
-def _census_sentence(forecast: DemandForecast, say: Translator) -> str:
+def _census_growth_rates_sentence(forecast: DemandForecast, say: Translator) -> str:
     rates = tuple(
         Phrase("demand.between", {"first": str(rate.from_year), "last": str(rate.to_year), "rate": rate.rate_percent})
         for rate in forecast.census_rates
@@ -73,7 +85,7 @@ def _census_sentence(forecast: DemandForecast, say: Translator) -> str:
     return say("demand.censuses", rates=rates)
 
 
-def _years_table(title: str, years: Sequence[ForecastYear], say: Translator) -> Table:
+def _population_and_flow_by_year_table(title: str, years: Sequence[ForecastYear], say: Translator) -> Table:
     """Return the table of population and flows by year, with the design year marked."""
     has_leakage = any(year.leakage_lps for year in years)
     rows = []
@@ -93,7 +105,7 @@ def _years_table(title: str, years: Sequence[ForecastYear], say: Translator) -> 
     if has_leakage:
         keys.append("leakage")
     keys += ["mean", "peak-day", "peak-hour", "night", "fire"]
-    return Table(title, column_headers(say, "demand", keys), rows, highlighted_rows=[len(rows) - 1])
+    return Table(title, translate_column_headers(say, "demand", keys), rows, highlighted_rows=[len(rows) - 1])
 
 
 def _format_fire_flow(year: ForecastYear, say: Translator) -> str:
@@ -104,7 +116,7 @@ def _format_fire_flow(year: ForecastYear, say: Translator) -> str:
     return f"{year.fires} × {flow_of_each}"
 
 
-def _components_table(forecast: DemandForecast, say: Translator) -> Table:
+def _component_design_flows_table(forecast: DemandForecast, say: Translator) -> Table:
     """Return the flow that each part of the system, such as the intake, must carry today and in the design year."""
     rows: list[list[Cell]] = []
     for component in forecast.components:
@@ -115,14 +127,14 @@ def _components_table(forecast: DemandForecast, say: Translator) -> Table:
         name = say(f"component.{component.name}")
         rows.append([name, rule, NumberCell(component.today_lps, 2), NumberCell(component.design_lps, 2)])
     columns = [
-        *column_headers(say, "demand", "component rule"),
+        *translate_column_headers(say, "demand", "component rule"),
         say("demand.in-year", year=str(forecast.years[0].year)),
         say("demand.in-year", year=str(forecast.years[-1].year)),
     ]
     return Table(say("demand.components"), columns, rows, text_columns=2)
 
 
-def _forecast_chart(forecast: DemandForecast, say: Translator) -> Chart:
+def _population_and_demand_chart(forecast: DemandForecast, say: Translator) -> Chart:
     """Return the chart of population and of flows, year by year."""
 
     def draw(axes: list[Axes]) -> None:

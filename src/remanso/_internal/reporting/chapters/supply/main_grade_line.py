@@ -29,7 +29,7 @@ _GRADE_LINES = (
 """Each line's field of a point of the main, its colour and its style."""
 
 
-def cumulative_head_loss_m(main: TrunkMain) -> dict[str, float]:
+def head_loss_along_trunk_main_m(main: TrunkMain) -> dict[str, float]:
     """Return the head that is lost at today's flows from the source to the end of each reach, by point name."""
     loss_m = {main.points[0].name: 0.0}
     for reach in main.reaches:
@@ -37,30 +37,30 @@ def cumulative_head_loss_m(main: TrunkMain) -> dict[str, float]:
     return loss_m
 
 
-def grade_line_chart(main: TrunkMain, say: Translator) -> Chart:
+def trunk_main_grade_line_chart(main: TrunkMain, say: Translator) -> Chart:
     """Return a chart with a panel for each of the main's longest branches, from the source to the branch's end.
 
     Where the heads are not known, a panel shows only how far the grade line falls below the source.
     """
     point_by_name = {point.name: point for point in main.points}
     tank_levels_m = {tank.name: tank.level_m for tank in main.tanks}
-    ends = _farthest_branch_ends(main)
-    loss_m = cumulative_head_loss_m(main)
+    ends = _farthest_trunk_main_branch_ends(main)
+    loss_m = head_loss_along_trunk_main_m(main)
 
     def draw(axes: list[Axes]) -> None:
         for panel, end in zip(axes, ends, strict=True):
-            path = _path_from_source(end, point_by_name)
+            path = _trunk_main_path_from_source(end, point_by_name)
             title = f"{path[0].name} – {end.name}"
             panel.set(xlabel=say("chart.distance"), title=title[:_MAX_TITLE_CHARACTERS])
             if end.head_m is None:
-                _draw_head_loss(panel, path, loss_m, say)
+                _draw_head_loss_along_main(panel, path, loss_m, say)
             else:
-                _draw_profile(panel, path, tank_levels_m, say)
+                _draw_grade_line_and_ground_profile(panel, path, tank_levels_m, say)
 
     return Chart(f"main-{main.name}", draw, panels=len(ends), rows=len(ends), height_in=0.6 + 2.3 * len(ends))
 
 
-def _farthest_branch_ends(main: TrunkMain) -> list[MainPoint]:
+def _farthest_trunk_main_branch_ends(main: TrunkMain) -> list[MainPoint]:
     """Return the points that feed no other, farthest from the source first, up to as many as the chart shows."""
     feeding_names = {point.after for point in main.points}
     ends = [point for point in main.points if point.name not in feeding_names]
@@ -68,14 +68,14 @@ def _farthest_branch_ends(main: TrunkMain) -> list[MainPoint]:
     return ends[:_MAX_BRANCHES_CHARTED]
 
 
-def _path_from_source(end: MainPoint, point_by_name: dict[str, MainPoint]) -> list[MainPoint]:
+def _trunk_main_path_from_source(end: MainPoint, point_by_name: dict[str, MainPoint]) -> list[MainPoint]:
     path = [end]
     while path[0].after is not None:
         path.insert(0, point_by_name[path[0].after])
     return path
 
 
-def _draw_head_loss(panel: Axes, path: list[MainPoint], loss_m: dict[str, float], say: Translator) -> None:
+def _draw_head_loss_along_main(panel: Axes, path: list[MainPoint], loss_m: dict[str, float], say: Translator) -> None:
     reach_ends = [point for point in path if point.name in loss_m]
     distances_km = [point.distance_m / 1000 for point in reach_ends]
     relative_heads_m = [-loss_m[point.name] for point in reach_ends]
@@ -83,7 +83,9 @@ def _draw_head_loss(panel: Axes, path: list[MainPoint], loss_m: dict[str, float]
     panel.set(ylabel=say("trunk.below-source"))
 
 
-def _draw_profile(panel: Axes, path: list[MainPoint], tank_levels_m: dict[str, float], say: Translator) -> None:
+def _draw_grade_line_and_ground_profile(
+    panel: Axes, path: list[MainPoint], tank_levels_m: dict[str, float], say: Translator
+) -> None:
     """Draw the grade lines, the tanks and the ground along one path."""
     for head_field, colour, line_style in _GRADE_LINES:
         if getattr(path[0], head_field) is not None:

@@ -13,16 +13,19 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
+    translate_column_headers,
 )
-from remanso._internal.reporting.chapters.supply.main_grade_line import cumulative_head_loss_m, grade_line_chart
-from remanso._internal.reporting.chapters.supply.weirs import flow_loss_sentence
+from remanso._internal.reporting.chapters.supply.main_grade_line import (
+    head_loss_along_trunk_main_m,
+    trunk_main_grade_line_chart,
+)
+from remanso._internal.reporting.chapters.supply.weirs import describe_flow_sent_vs_received
 from remanso._internal.reporting.wording.valves import (
-    describe_station_valves,
-    format_range,
-    station_notes,
-    valve_name,
-    valves_in_stage,
+    describe_prv_station_valves,
+    format_number_range,
+    format_valve_model_and_size,
+    prv_station_operating_notes,
+    valves_in_prv_stage,
 )
 from remanso._internal.study.results.trunk_main import TrunkMain
 
@@ -30,25 +33,25 @@ _MAX_POINTS_LISTED = 40
 """The table of pressures of a main with more points than this shows only its key points."""
 
 
-def trunk_main_blocks(main: TrunkMain, say: Translator) -> list[Block]:
+def trunk_main_report_blocks(main: TrunkMain, say: Translator) -> list[Block]:
     """Return a trunk main's grade line, head losses and pressures, its field check, and its tanks' inlet valves."""
-    blocks: list[Block] = [TextBlock(_lead_sentence(main, say), "lead")]
+    blocks: list[Block] = [TextBlock(_trunk_main_summary_sentence(main, say), "lead")]
     if main.diagnosis:
-        blocks += map(TextBlock, _field_check_sentences(main.diagnosis, say))
-    blocks.append(ChartBlock(say("trunk.chart"), grade_line_chart(main, say)))
-    blocks += _head_loss_tables(main, say)
+        blocks += map(TextBlock, _describe_main_measured_vs_theory(main.diagnosis, say))
+    blocks.append(ChartBlock(say("trunk.chart"), trunk_main_grade_line_chart(main, say)))
+    blocks += _trunk_main_head_loss_tables(main, say)
     if main.points[0].head_m is not None:
-        blocks.append(_pressures_table(main, say))
-        blocks += _pressure_class_blocks(main, say)
+        blocks.append(_trunk_main_pressures_table(main, say))
+        blocks += _pipe_pressure_class_section(main, say)
     if main.tanks:
-        blocks += _tank_inlet_blocks(main, say)
+        blocks += _tank_inflow_and_valves_section(main, say)
     return blocks
 
 
-def _lead_sentence(main: TrunkMain, say: Translator) -> str:
+def _trunk_main_summary_sentence(main: TrunkMain, say: Translator) -> str:
     """Give the head that is left at the tanks or, if the main has none, its largest head loss."""
     if not main.tanks:
-        return say("trunk.lead", length=main.length_m, loss=max(cumulative_head_loss_m(main).values()))
+        return say("trunk.lead", length=main.length_m, loss=max(head_loss_along_trunk_main_m(main).values()))
     heads_left_m = []
     for tank in main.tanks:
         heads_left_m.append(tank.head_left_m)
@@ -56,10 +59,10 @@ def _lead_sentence(main: TrunkMain, say: Translator) -> str:
             heads_left_m.append(tank.design_head_left_m)
     least_m, most_m = min(heads_left_m), max(heads_left_m)
     key = "trunk.lead-tanks" if least_m > 0 else "trunk.lead-starved"
-    return say(key, length=main.length_m, count=len(main.tanks), left=format_range(least_m, most_m, say, 2))
+    return say(key, length=main.length_m, count=len(main.tanks), left=format_number_range(least_m, most_m, say, 2))
 
 
-def _field_check_sentences(check: MainFieldCheck, say: Translator) -> list[str]:
+def _describe_main_measured_vs_theory(check: MainFieldCheck, say: Translator) -> list[str]:
     """Compare the measured head loss with the theoretical one, and the flow sent with the flow received."""
     sentences = []
     if head := check.head:
@@ -80,15 +83,17 @@ def _field_check_sentences(check: MainFieldCheck, say: Translator) -> list[str]:
             )
         )
     if check.flow:
-        sentences.append(f"{say('trunk.paired', count=check.flow_readings)} {flow_loss_sentence(check.flow, say)}")
+        sentences.append(
+            f"{say('trunk.paired', count=check.flow_readings)} {describe_flow_sent_vs_received(check.flow, say)}"
+        )
     return sentences
 
 
-def _head_loss_tables(main: TrunkMain, say: Translator) -> list[Table]:
+def _trunk_main_head_loss_tables(main: TrunkMain, say: Translator) -> list[Table]:
     """Return the head losses of the reaches at today's flows, and at the design year's if it has any."""
-    today_rows = [_head_loss_row(reach, reach.today) for reach in main.reaches]
-    design_rows = [_head_loss_row(reach, reach.design) for reach in main.reaches if reach.design]
-    columns = column_headers(say, "trunk", "reach length inner flow velocity reynolds factor friction minor")
+    today_rows = [_main_reach_head_loss_row(reach, reach.today) for reach in main.reaches]
+    design_rows = [_main_reach_head_loss_row(reach, reach.design) for reach in main.reaches if reach.design]
+    columns = translate_column_headers(say, "trunk", "reach length inner flow velocity reynolds factor friction minor")
     tables = []
     if today_rows:
         tables.append(Table(say("trunk.losses-today"), columns, today_rows))
@@ -97,7 +102,7 @@ def _head_loss_tables(main: TrunkMain, say: Translator) -> list[Table]:
     return tables
 
 
-def _head_loss_row(reach: MainReach, flow: ReachFlow) -> list[Cell]:
+def _main_reach_head_loss_row(reach: MainReach, flow: ReachFlow) -> list[Cell]:
     return [
         f"{reach.start} – {reach.end}",
         NumberCell(reach.length_m, 1),
@@ -111,18 +116,18 @@ def _head_loss_row(reach: MainReach, flow: ReachFlow) -> list[Cell]:
     ]
 
 
-def _pressure_m(point: MainPoint, head_m: float | None) -> float | None:
+def _pressure_from_head_m(point: MainPoint, head_m: float | None) -> float | None:
     """Return the pressure that a head gives at a point, or None if the head or the ground level is not known."""
     if head_m is None or point.ground_m is None:
         return None
     return head_m - point.ground_m
 
 
-def _pressures_table(main: TrunkMain, say: Translator) -> Table:
+def _trunk_main_pressures_table(main: TrunkMain, say: Translator) -> Table:
     has_design_year = main.points[0].design_head_m is not None
     points = list(main.points)
     if len(points) > _MAX_POINTS_LISTED:
-        points = _key_points(main, has_design_year)
+        points = _reach_ends_and_pressure_extremes(main, has_design_year)
     rows = []
     for point in points:
         row: list[Cell] = [
@@ -130,28 +135,28 @@ def _pressures_table(main: TrunkMain, say: Translator) -> Table:
             NumberCell(point.distance_m, 1),
             NumberCell(point.ground_m, 2),
             NumberCell(point.head_m, 2),
-            NumberCell(_pressure_m(point, point.head_m), 2),
+            NumberCell(_pressure_from_head_m(point, point.head_m), 2),
         ]
         if has_design_year:
-            row.append(NumberCell(_pressure_m(point, point.design_head_m), 2))
-        row.append(NumberCell(_pressure_m(point, point.static_head_m), 2))
+            row.append(NumberCell(_pressure_from_head_m(point, point.design_head_m), 2))
+        row.append(NumberCell(_pressure_from_head_m(point, point.static_head_m), 2))
         rows.append(row)
     keys = ["point", "distance", "ground", "grade", "pressure"]
     if has_design_year:
         keys.append("design-pressure")
     keys.append("static")
-    return Table(say("trunk.pressures"), column_headers(say, "trunk", keys), rows)
+    return Table(say("trunk.pressures"), translate_column_headers(say, "trunk", keys), rows)
 
 
-def _key_points(main: TrunkMain, has_design_year: bool) -> list[MainPoint]:
+def _reach_ends_and_pressure_extremes(main: TrunkMain, has_design_year: bool) -> list[MainPoint]:
     """Return the ends of the reaches, and the points of lowest working pressure and of highest static pressure."""
 
     def working_pressure_m(point: MainPoint) -> float:
         head_m = point.design_head_m if has_design_year else point.head_m
-        return _pressure_m(point, head_m) or 0
+        return _pressure_from_head_m(point, head_m) or 0
 
     def static_pressure_m(point: MainPoint) -> float:
-        return _pressure_m(point, point.static_head_m) or 0
+        return _pressure_from_head_m(point, point.static_head_m) or 0
 
     source, *downstream = main.points
     names = {reach.end for reach in main.reaches}
@@ -163,7 +168,7 @@ def _key_points(main: TrunkMain, has_design_year: bool) -> list[MainPoint]:
     return [point for point in main.points if point.name in names]
 
 
-def _pressure_class_blocks(main: TrunkMain, say: Translator) -> list[Block]:
+def _pipe_pressure_class_section(main: TrunkMain, say: Translator) -> list[Block]:
     """Return the table that compares each reach's pressure class with the one that its static pressure needs."""
     reaches = [reach for reach in main.reaches if reach.max_static_pressure_m is not None and reach.length_m]
     if not reaches:
@@ -177,15 +182,15 @@ def _pressure_class_blocks(main: TrunkMain, say: Translator) -> list[Block]:
         ]
         for reach in reaches
     ]
-    table = Table(say("trunk.classes"), column_headers(say, "trunk", "reach static rating needed"), rows)
+    table = Table(say("trunk.classes"), translate_column_headers(say, "trunk", "reach static rating needed"), rows)
     return [table, TextBlock(say("trunk.no-surge"), "caption")]
 
 
-def _tank_inlet_blocks(main: TrunkMain, say: Translator) -> list[Block]:
+def _tank_inflow_and_valves_section(main: TrunkMain, say: Translator) -> list[Block]:
     blocks: list[Block] = [_tank_inflows_table(main, say)]
     if any(tank.stages for tank in main.tanks):
-        blocks.append(_inlet_valves_table(main, say))
-    if notes := _inlet_valve_notes(main, say):
+        blocks.append(_tank_inlet_valves_table(main, say))
+    if notes := _tank_inlet_valve_notes(main, say):
         blocks.append(ItemList(notes))
     return blocks
 
@@ -208,36 +213,36 @@ def _tank_inflows_table(main: TrunkMain, say: Translator) -> Table:
     if has_design_year:
         keys += ["design-flow", "design-left"]
     keys.append("unthrottled")
-    return Table(say("trunk.tanks"), column_headers(say, "trunk", keys), rows)
+    return Table(say("trunk.tanks"), translate_column_headers(say, "trunk", keys), rows)
 
 
-def _inlet_valves_table(main: TrunkMain, say: Translator) -> Table:
+def _tank_inlet_valves_table(main: TrunkMain, say: Translator) -> Table:
     rows: list[list[Cell]] = []
     for tank in main.tanks:
         for stage in tank.stages:
-            for valve in valves_in_stage(stage):
+            for valve in valves_in_prv_stage(stage):
                 rows.append(
                     [
                         tank.name,
-                        valve_name(valve),
-                        format_range(valve.min_opening_percent, valve.max_opening_percent, say),
+                        format_valve_model_and_size(valve),
+                        format_number_range(valve.min_opening_percent, valve.max_opening_percent, say),
                         NumberCell(valve.max_velocity_m_per_s, 2),
                         NumberCell(valve.sigma, 2),
                         say(f"cavitation.{valve.cavitation}"),
                     ]
                 )
-    columns = [say("trunk.tank"), *column_headers(say, "report", "valve opening velocity sigma cavitation")]
+    columns = [say("trunk.tank"), *translate_column_headers(say, "report", "valve opening velocity sigma cavitation")]
     return Table(say("trunk.valves"), columns, rows, text_columns=2)
 
 
-def _inlet_valve_notes(main: TrunkMain, say: Translator) -> list[str]:
+def _tank_inlet_valve_notes(main: TrunkMain, say: Translator) -> list[str]:
     """Return a paragraph for each tank whose inlet valves need a note."""
     paragraphs = []
     for tank in main.tanks:
-        notes = station_notes(tank.stages, say)
+        notes = prv_station_operating_notes(tank.stages, say)
         if not notes:
             continue
-        sentences = [f"{tank.name}: {describe_station_valves(tank.stages, say)}.", *notes]
+        sentences = [f"{tank.name}: {describe_prv_station_valves(tank.stages, say)}.", *notes]
         if len(tank.stages) > 1:
             sentences.append(say("trunk.first-is-prv"))
         paragraphs.append(" ".join(sentences))

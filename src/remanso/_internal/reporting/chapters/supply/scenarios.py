@@ -8,7 +8,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.scenarios.compliance import DesignScenario, FireService, HydrantCheck, ScenarioService
+from remanso._internal.analysis.scenarios.compliance import (
+    DesignScenario,
+    HydrantCheck,
+    HydrantPerformance,
+    ScenarioService,
+)
 from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
 from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
@@ -20,10 +25,10 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
+    translate_column_headers,
 )
 from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, BEFORE_COLOUR, LIMIT_COLOUR, Chart
-from remanso._internal.study.results.study import Settings, Study, study_detail
+from remanso._internal.study.results.study import Settings, Study, simulation_details_of_study
 from remanso._internal.study.results.supply import ScenarioResults
 
 if TYPE_CHECKING:
@@ -38,7 +43,7 @@ _BAR_THICKNESS = 0.36
 _HALF_LIMIT_MARK = 0.45
 
 
-def scenario_blocks(scenarios: ScenarioResults, study: Study, say: Translator) -> list[Block]:
+def design_code_compliance_chapter(scenarios: ScenarioResults, study: Study, say: Translator) -> list[Block]:
     """Return the chapter on whether the network meets the design code at peak hour, in a fire and at night."""
     settings = study.settings
     demand = study.supply.demand
@@ -46,32 +51,34 @@ def scenario_blocks(scenarios: ScenarioResults, study: Study, say: Translator) -
     state_labels = [say("scenarios.no-plan")]
     if study.budget.lines:
         state_labels.append(say("report.after"))
-    names = [_scenario_name(scenario, design_year, say) for scenario in scenarios.rows]
+    names = [_design_scenario_label(scenario, design_year, say) for scenario in scenarios.rows]
     limits = say(
         "scenarios.limits",
         low=settings.min_pressure_m,
         high=settings.max_pressure_m,
-        velocity=study_detail(study).options.limits.max_velocity_ms,
+        velocity=simulation_details_of_study(study).options.limits.max_velocity_ms,
     )
     return [
-        TextBlock(_compliance_sentence(scenarios, names, say), "lead"),
-        _compliance_table(scenarios, names, state_labels, say),
+        TextBlock(_scenario_compliance_sentence(scenarios, names, say), "lead"),
+        _scenario_compliance_table(scenarios, names, state_labels, say),
         TextBlock(limits, "caption"),
-        ChartBlock(say("scenarios.chart"), _lowest_pressure_chart(scenarios, settings, names, state_labels, say)),
-        *_fire_flow_blocks(scenarios, settings, design_year, state_labels, say),
-        *_reinforcement_blocks(scenarios.reinforcement, say),
-        *_washout_blocks(scenarios.slow_pipes, say),
-        *_epanet_check_blocks(scenarios, study, names, say),
+        ChartBlock(
+            say("scenarios.chart"), _lowest_pressure_by_scenario_chart(scenarios, settings, names, state_labels, say)
+        ),
+        *_hydrant_fire_flow_section(scenarios, settings, design_year, state_labels, say),
+        *_pipes_to_enlarge_section(scenarios.reinforcement, say),
+        *_slow_pipes_and_washouts_section(scenarios.slow_pipes, say),
+        *_how_to_rerun_scenarios_section(scenarios, study, names, say),
     ]
 
 
-def _scenario_name(scenario: DesignScenario, design_year: str, say: Translator) -> str:
+def _design_scenario_label(scenario: DesignScenario, design_year: str, say: Translator) -> str:
     when = design_year if scenario.is_design_year else say("report.before")
     load_case = say(f"scenarios.{scenario.name}")
     return f"{when}, {load_case}"
 
 
-def _compliance_sentence(scenarios: ScenarioResults, names: list[str], say: Translator) -> str:
+def _scenario_compliance_sentence(scenarios: ScenarioResults, names: list[str], say: Translator) -> str:
     failing = [name for name, scenario in zip(names, scenarios.rows, strict=True) if not scenario.after.complies]
     if failing:
         return say("scenarios.fails", names="; ".join(failing))
@@ -80,25 +87,29 @@ def _compliance_sentence(scenarios: ScenarioResults, names: list[str], say: Tran
     return say("scenarios.complies")
 
 
-def _compliance_table(scenarios: ScenarioResults, names: list[str], state_labels: list[str], say: Translator) -> Table:
+def _scenario_compliance_table(
+    scenarios: ScenarioResults, names: list[str], state_labels: list[str], say: Translator
+) -> Table:
     """Return the table with a row for each scenario in each state. Only a scenario's first row bears its name."""
     rows: list[list[Cell]] = []
     for name, scenario in zip(names, scenarios.rows, strict=True):
-        rows.append([name, state_labels[0], *_service_cells(scenario.before, say)])
+        rows.append([name, state_labels[0], *_scenario_pressure_velocity_cells(scenario.before, say)])
         if len(state_labels) > 1:
-            rows.append(["", state_labels[1], *_service_cells(scenario.after, say)])
-    columns = column_headers(say, "scenarios", "scenario state verdict critical lowest low highest high fastest")
+            rows.append(["", state_labels[1], *_scenario_pressure_velocity_cells(scenario.after, say)])
+    columns = translate_column_headers(
+        say, "scenarios", "scenario state verdict critical lowest low highest high fastest"
+    )
     return Table(say("scenarios.table"), columns, rows, text_columns=4)
 
 
-def _compliance_word(complies: bool, say: Translator) -> str:
+def _compliance_yes_or_no(complies: bool, say: Translator) -> str:
     return say("scenarios.yes" if complies else "scenarios.no")
 
 
-def _service_cells(service: ScenarioService, say: Translator) -> list[Cell]:
+def _scenario_pressure_velocity_cells(service: ScenarioService, say: Translator) -> list[Cell]:
     high_node_count = None if service.max_pressure_m is None else len(service.high_pressure_nodes)
     return [
-        _compliance_word(service.complies, say),
+        _compliance_yes_or_no(service.complies, say),
         service.critical_node or "–",
         NumberCell(service.min_pressure_m, 1),
         NumberCell(len(service.low_pressure_nodes)),
@@ -108,7 +119,7 @@ def _service_cells(service: ScenarioService, say: Translator) -> list[Cell]:
     ]
 
 
-def _fire_flow_blocks(
+def _hydrant_fire_flow_section(
     scenarios: ScenarioResults, settings: Settings, design_year: str, state_labels: list[str], say: Translator
 ) -> list[Block]:
     """Return the section on the hydrants whose available flow was found, today and in the design year."""
@@ -120,36 +131,38 @@ def _fire_flow_blocks(
         hydrants = [hydrant for hydrant in rated if hydrant.is_design_year == is_design_year]
         if hydrants:
             title = say("scenarios.fire-table", when=when, flow=settings.fire_flow_lps or 0)
-            blocks.append(_hydrants_table(title, hydrants, state_labels, say))
+            blocks.append(_hydrant_fire_flow_table(title, hydrants, state_labels, say))
     blocks.append(TextBlock(say("scenarios.fire-method", pressure=settings.fire_pressure_m or 0), "caption"))
     return blocks
 
 
-def _hydrants_table(title: str, hydrants: Sequence[HydrantCheck], state_labels: list[str], say: Translator) -> Table:
-    columns = column_headers(say, "scenarios", "hydrant others verdict")
+def _hydrant_fire_flow_table(
+    title: str, hydrants: Sequence[HydrantCheck], state_labels: list[str], say: Translator
+) -> Table:
+    columns = translate_column_headers(say, "scenarios", "hydrant others verdict")
     for label in state_labels:
         columns += [say("scenarios.pressure", state=label.lower()), say("scenarios.available", state=label.lower())]
     rows = []
     for hydrant in hydrants:
         row: list[Cell] = [
             hydrant.node,
-            say.name_list(hydrant.other_fires),
-            _compliance_word(hydrant.after.complies, say),
+            say.format_truncated_name_list(hydrant.other_fires),
+            _compliance_yes_or_no(hydrant.after.complies, say),
         ]
-        row += _fire_service_cells(hydrant.before, say)
+        row += _hydrant_pressure_and_flow_cells(hydrant.before, say)
         if len(state_labels) > 1:
-            row += _fire_service_cells(hydrant.after, say)
+            row += _hydrant_pressure_and_flow_cells(hydrant.after, say)
         rows.append(row)
     return Table(title, columns, rows, text_columns=3)
 
 
-def _fire_service_cells(service: FireService, say: Translator) -> list[Cell]:
+def _hydrant_pressure_and_flow_cells(service: HydrantPerformance, say: Translator) -> list[Cell]:
     is_ample = (service.available_lps or 0) > _AMPLE_FIRE_FLOW_LPS
     available = f"> {say.number(_AMPLE_FIRE_FLOW_LPS)}" if is_ample else NumberCell(service.available_lps, 1)
     return [NumberCell(service.pressure_m, 1), available]
 
 
-def _reinforcement_blocks(reinforcement: Reinforcement | None, say: Translator) -> list[Block]:
+def _pipes_to_enlarge_section(reinforcement: Reinforcement | None, say: Translator) -> list[Block]:
     """Return the section on the pipes to enlarge, and on the nodes that larger pipes do not help."""
     if reinforcement is None:
         return []
@@ -181,11 +194,11 @@ def _enlarged_pipes_table(reinforcement: Reinforcement, say: Translator) -> Tabl
         ]
         for enlargement in reinforcement.pipes
     ]
-    columns = column_headers(say, "scenarios", "pipe for length bore new-bore nominal")
+    columns = translate_column_headers(say, "scenarios", "pipe for length bore new-bore nominal")
     return Table(say("scenarios.cure-table"), columns, rows, text_columns=2)
 
 
-def _washout_blocks(slow: SlowPipes, say: Translator) -> list[Block]:
+def _slow_pipes_and_washouts_section(slow: SlowPipes, say: Translator) -> list[Block]:
     """Return the section on the pipes whose water runs too slowly, and on where to put wash-outs for them."""
     if not slow.pipes:
         return []
@@ -207,25 +220,27 @@ def _washout_blocks(slow: SlowPipes, say: Translator) -> list[Block]:
         ]
         for washout in slow.washouts[:_MAX_WASHOUTS_LISTED]
     ]
-    columns = column_headers(say, "scenarios", "node site where elevation serves")
+    columns = translate_column_headers(say, "scenarios", "node site where elevation serves")
     table = Table(say("scenarios.washouts"), columns, rows, text_columns=3)
     return [Heading(say("scenarios.slow-title")), TextBlock(sentence), table]
 
 
-def _epanet_check_blocks(scenarios: ScenarioResults, study: Study, names: list[str], say: Translator) -> list[Block]:
+def _how_to_rerun_scenarios_section(
+    scenarios: ScenarioResults, study: Study, names: list[str], say: Translator
+) -> list[Block]:
     """Return the section that gives the time and the demand multiplier with which to check each scenario in EPANET."""
     instructions = say("scenarios.verify")
-    if study_detail(study).hydraulics.before.network.has_tanks_or_controls:
+    if simulation_details_of_study(study).hydraulics.before.network.has_tanks_or_controls:
         instructions += f" {say('scenarios.verify-tanks')}"
     rows: list[list[Cell]] = [
         [name, scenario.time, NumberCell(scenario.demand_multiplier, 3)]
         for name, scenario in zip(names, scenarios.rows, strict=True)
     ]
-    table = Table(say("scenarios.checks"), column_headers(say, "scenarios", "scenario time multiplier"), rows)
+    table = Table(say("scenarios.checks"), translate_column_headers(say, "scenarios", "scenario time multiplier"), rows)
     return [Heading(say("report.verify")), TextBlock(instructions), table]
 
 
-def _lowest_pressure_chart(
+def _lowest_pressure_by_scenario_chart(
     scenarios: ScenarioResults, settings: Settings, names: list[str], state_labels: list[str], say: Translator
 ) -> Chart:
     """Return a bar chart of each scenario's lowest pressure in each state, with a mark at the pressure required."""

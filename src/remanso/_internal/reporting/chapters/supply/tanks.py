@@ -14,7 +14,7 @@ from remanso._internal.reporting.blocks import (
     NumberCell,
     Table,
     TextBlock,
-    column_headers,
+    translate_column_headers,
 )
 from remanso._internal.reporting.figures.chart_rendering import (
     AFTER_COLOUR,
@@ -27,14 +27,14 @@ from remanso._internal.reporting.figures.chart_rendering import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from remanso._internal.study.results.supply import TankCheck
+    from remanso._internal.study.results.supply import TankStorageCheck
 
 _YEARS_BETWEEN_ROWS = 5
 _HEADROOM = 1.08
 """The vertical axis of the needed volume is lengthened by this factor, to leave room above the lines."""
 
 
-def tank_chapter_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[Block]:
+def tank_storage_chapter(tanks: tuple[TankStorageCheck, ...], say: Translator) -> list[Block]:
     """Return a section for each tank of a study, on the zone that it serves and the volume that it needs."""
     blocks: list[Block] = []
     for number, tank in enumerate(tanks, start=1):
@@ -42,13 +42,15 @@ def tank_chapter_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[B
         if tank.zone_junctions is not None:
             blocks.append(TextBlock(say("tank.zone", count=len(tank.zone_junctions), length=tank.zone_length_km)))
         if tank.before.flow_lps:
-            blocks += tank_storage_blocks(tank.before, say, tank.after)
+            blocks += required_tank_volume_blocks(tank.before, say, tank.after)
     if any(tank.zone_junctions is not None for tank in tanks):
         blocks.append(TextBlock(say("tank.zone-method"), "caption"))
     return blocks
 
 
-def tank_storage_blocks(storage: StorageCheck, say: Translator, with_plan: StorageCheck | None = None) -> list[Block]:
+def required_tank_volume_blocks(
+    storage: StorageCheck, say: Translator, with_plan: StorageCheck | None = None
+) -> list[Block]:
     """Return the volume that a tank needs, today and over the years, and whether its capacity is enough.
 
     Args:
@@ -68,17 +70,19 @@ def tank_storage_blocks(storage: StorageCheck, say: Translator, with_plan: Stora
     blocks: list[Block] = [TextBlock(lead, "lead")]
     if storage.capacity_m3 is not None:
         key = "tank.as-it-is" if with_plan else "tank.holds"
-        blocks.append(TextBlock(say(key, capacity=storage.capacity_m3, verdict=_capacity_verdict(storage, say))))
+        blocks.append(
+            TextBlock(say(key, capacity=storage.capacity_m3, verdict=_tank_capacity_verdict_sentence(storage, say)))
+        )
     if with_plan and with_plan.capacity_m3 is not None:
-        verdict = _capacity_verdict(with_plan, say)
+        verdict = _tank_capacity_verdict_sentence(with_plan, say)
         blocks.append(TextBlock(say("tank.with-plan", capacity=with_plan.capacity_m3, verdict=verdict)))
     if storage.mass_curve or len(storage.years) > 1:
-        blocks.append(ChartBlock(say("tank.chart"), _storage_chart(storage, with_plan, say)))
-    blocks.append(_needed_volumes_table(storage, with_plan, say))
+        blocks.append(ChartBlock(say("tank.chart"), _tank_mass_curve_and_volume_chart(storage, with_plan, say)))
+    blocks.append(_required_tank_volume_by_year_table(storage, with_plan, say))
     return blocks
 
 
-def mass_curve_blocks(storage: StorageCheck, say: Translator) -> list[Block]:
+def tank_mass_curve_table_blocks(storage: StorageCheck, say: Translator) -> list[Block]:
     """Return the table of a tank's mass curve hour by hour, or no blocks if it has none."""
     if not storage.mass_curve:
         return []
@@ -91,10 +95,10 @@ def mass_curve_blocks(storage: StorageCheck, say: Translator) -> list[Block]:
         ]
         for point in storage.mass_curve
     ]
-    return [Table(say("tank.mass-curve"), column_headers(say, "tank", "hour came went stored"), rows)]
+    return [Table(say("tank.mass-curve"), translate_column_headers(say, "tank", "hour came went stored"), rows)]
 
 
-def _capacity_verdict(storage: StorageCheck, say: Translator) -> str:
+def _tank_capacity_verdict_sentence(storage: StorageCheck, say: Translator) -> str:
     """Say that the tank is large enough, or from when it is too small and by how much at worst."""
     first, last = storage.years[0], storage.years[-1]
     if storage.is_enough:
@@ -108,7 +112,9 @@ def _capacity_verdict(storage: StorageCheck, say: Translator) -> str:
     return say("tank.small-in", year=str(storage.too_small_in), lacking=lacking_m3, last=str(worst.year))
 
 
-def _needed_volumes_table(storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> Table:
+def _required_tank_volume_by_year_table(
+    storage: StorageCheck, with_plan: StorageCheck | None, say: Translator
+) -> Table:
     """Return the volumes needed every few years, in the design year, and in the years when the tank falls short."""
     too_small_in_with_plan = with_plan.too_small_in if with_plan else None
     rows = []
@@ -116,17 +122,17 @@ def _needed_volumes_table(storage: StorageCheck, with_plan: StorageCheck | None,
         is_regular_row = index % _YEARS_BETWEEN_ROWS == 0 or need is storage.years[-1]
         becomes_too_small = need.year in (storage.too_small_in, too_small_in_with_plan)
         if is_regular_row or becomes_too_small:
-            row = _storage_need_cells(need, say)
+            row = _required_tank_volume_row(need, say)
             if with_plan:
                 row.append(NumberCell(with_plan.years[index].total_m3, 1))
             rows.append(row)
     keys = ["year", "people", "flow", "regulation", "fire", "emergency", "total"]
     if with_plan:
         keys.append("planned")
-    return Table(say("tank.volumes"), column_headers(say, "tank", keys), rows)
+    return Table(say("tank.volumes"), translate_column_headers(say, "tank", keys), rows)
 
 
-def _storage_need_cells(need: StorageNeed, say: Translator) -> list[Cell]:
+def _required_tank_volume_row(need: StorageNeed, say: Translator) -> list[Cell]:
     return [
         str(need.year) if need.year else say("report.before"),
         NumberCell(need.population),
@@ -138,15 +144,15 @@ def _storage_need_cells(need: StorageNeed, say: Translator) -> list[Cell]:
     ]
 
 
-def _storage_chart(storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> Chart:
+def _tank_mass_curve_and_volume_chart(storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> Chart:
     """Return a chart with two panels for the mass curve and one for the years ahead, where the tank has them."""
     has_forecast = len(storage.years) > 1
 
     def draw(axes: list[Axes]) -> None:
         if storage.mass_curve:
-            _draw_mass_curve(axes[0], axes[1], storage, say)
+            _draw_tank_mass_curve(axes[0], axes[1], storage, say)
         if has_forecast:
-            _draw_needed_volume(axes[-1], storage, with_plan, say)
+            _draw_required_tank_volume_by_year(axes[-1], storage, with_plan, say)
 
     panels = 2 if storage.mass_curve else 0
     if has_forecast:
@@ -154,7 +160,7 @@ def _storage_chart(storage: StorageCheck, with_plan: StorageCheck | None, say: T
     return Chart(f"tank-{storage.name}", draw, panels=panels)
 
 
-def _draw_mass_curve(cumulative_panel: Axes, stored_panel: Axes, storage: StorageCheck, say: Translator) -> None:
+def _draw_tank_mass_curve(cumulative_panel: Axes, stored_panel: Axes, storage: StorageCheck, say: Translator) -> None:
     """Draw the volumes that have entered and left since midnight on one panel, and the volume stored on the other."""
     curve = storage.mass_curve
     hours = [point.hour for point in curve]
@@ -166,7 +172,9 @@ def _draw_mass_curve(cumulative_panel: Axes, stored_panel: Axes, storage: Storag
     cumulative_panel.legend(loc="upper left")
 
 
-def _draw_needed_volume(panel: Axes, storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> None:
+def _draw_required_tank_volume_by_year(
+    panel: Axes, storage: StorageCheck, with_plan: StorageCheck | None, say: Translator
+) -> None:
     """Draw the volume that the tank needs year by year, against its capacity."""
 
     def draw_line(check: StorageCheck, colour: str, label: str | None) -> None:

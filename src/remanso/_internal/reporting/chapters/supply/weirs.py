@@ -10,7 +10,15 @@ from remanso._internal.analysis.supply.weirs import FlowLoss, WeirGauging
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.weirs import weir_flow_m3s
-from remanso._internal.reporting.blocks import Block, Cell, ChartBlock, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    NumberCell,
+    Table,
+    TextBlock,
+    translate_column_headers,
+)
 from remanso._internal.reporting.figures.chart_rendering import Chart
 
 if TYPE_CHECKING:
@@ -22,17 +30,20 @@ _CURVE_HEAD_FACTOR = 1.4
 _CURVE_POINTS = 40
 
 
-def weir_blocks(gauging: WeirGauging, say: Translator) -> list[Block]:
+def weir_flow_gauging_blocks(gauging: WeirGauging, say: Translator) -> list[Block]:
     """Return the weirs' total flow, the loss upstream if the flow sent is known, and each weir's rating curve."""
     lead = say("weir.lead", flow=gauging.flow_lps, margin=gauging.margin_lps, count=len(gauging.weirs))
     blocks: list[Block] = [TextBlock(lead, "lead")]
     if gauging.balance:
-        blocks.append(TextBlock(flow_loss_sentence(gauging.balance, say)))
-    blocks += [_weirs_table(gauging, say), ChartBlock(say("weir.chart"), _rating_curves_chart(gauging, say))]
+        blocks.append(TextBlock(describe_flow_sent_vs_received(gauging.balance, say)))
+    blocks += [
+        _weir_dimensions_and_flows_table(gauging, say),
+        ChartBlock(say("weir.chart"), _weir_rating_curves_chart(gauging, say)),
+    ]
     return blocks
 
 
-def flow_loss_sentence(loss: FlowLoss, say: Translator) -> str:
+def describe_flow_sent_vs_received(loss: FlowLoss, say: Translator) -> str:
     """Compare the flow that is sent with the flow that is received, and say whether the difference is a real loss."""
     return say(
         "weir.balance",
@@ -45,7 +56,7 @@ def flow_loss_sentence(loss: FlowLoss, say: Translator) -> str:
     )
 
 
-def _weirs_table(gauging: WeirGauging, say: Translator) -> Table:
+def _weir_dimensions_and_flows_table(gauging: WeirGauging, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             str(number),
@@ -58,10 +69,12 @@ def _weirs_table(gauging: WeirGauging, say: Translator) -> Table:
         ]
         for number, weir in enumerate(gauging.weirs, start=1)
     ]
-    return Table(say("weir.table"), column_headers(say, "weir", "weir width head crest coefficient flow margin"), rows)
+    return Table(
+        say("weir.table"), translate_column_headers(say, "weir", "weir width head crest coefficient flow margin"), rows
+    )
 
 
-def _rating_curves_chart(gauging: WeirGauging, say: Translator) -> Chart:
+def _weir_rating_curves_chart(gauging: WeirGauging, say: Translator) -> Chart:
     """Return the chart of each weir's flow against its head, with a dot at the measured head."""
 
     def draw(axes: list[Axes]) -> None:

@@ -16,7 +16,7 @@ LOWERING_SHARES = (1.0, 0.95, 0.8, 0.5, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
-class HourlySettings:
+class HourlyPrvSettings:
     """This class holds the lowest setting at each hour of the clock, for each PRV that is worth a controller."""
 
     links: tuple[int, ...]
@@ -30,7 +30,7 @@ class HourlySettings:
     """What each customer must keep on the days that follow, when a tank's level may start a pump at any hour."""
 
 
-def steps_by_clock_hour(run: RunResults) -> list[Ints]:
+def time_steps_by_clock_hour(run: RunResults) -> list[Ints]:
     """Return, for each hour of the clock, the steps that are in force at some moment of it on any day."""
     clock_s = run.time_s + run.network.times.clock_start_s
     first_hour = clock_s // SECONDS_PER_HOUR

@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 
 
-def read_duty_points(
+def read_valve_duty_points(
     flows: Sequence[str], inlets: Sequence[str], outlets: Sequence[str]
 ) -> tuple[Floats, Floats, Floats]:
     """Return the flow in m³/s, and the inlet and outlet pressures in metres, of each duty point.
@@ -31,14 +31,14 @@ def read_duty_points(
     return flow_m3s, inlet_m, outlet_m
 
 
-def read_altitude(given: str | None) -> tuple[float, list[Finding]]:
+def read_altitude_or_sea_level(given: str | None) -> tuple[float, list[Finding]]:
     """Return the altitude in metres, with a finding that sea level is assumed if none was given."""
     if given is None:
         return 0.0, [assumption("sea-level")]
-    altitude_m = units.parse_quantity(given, units.ALTITUDE, "--altitude")
+    altitude_m = units.parse_quantity_to_si(given, units.ALTITUDE, "--altitude")
     return units.require_in_range(altitude_m, -450, 6000, "--altitude", " m"), []
 
 
 def _parse_flow_m3s(given: str) -> float:
-    flow_lps = units.parse_quantity(given, units.FLOW, "--flow") / units.LPS
+    flow_lps = units.parse_quantity_to_si(given, units.FLOW, "--flow") / units.LPS
     return units.require_in_range(flow_lps, 0.001, 1e5, "--flow", " l/s") * units.LPS

@@ -14,9 +14,9 @@ from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.io.options.balance_options import METER_ACCURACY
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.supply.main_route import RoutePoint, child_indices
-from remanso._internal.io.tables.fixed_columns import TableRow, read_table_rows
-from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
+from remanso._internal.io.supply.trunk_main_route import RoutePoint, downstream_point_indices
+from remanso._internal.io.tables.predefined_tables import TableRow, read_predefined_table_rows
+from remanso._internal.io.vocabulary import normalise_name_for_matching, sort_names_by_similarity
 
 COLUMNS = {
     "inflow_lps": (0.001, 1e5),
@@ -33,7 +33,7 @@ _OUTLIER_RATIO = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class MainReadings:
+class TrunkMainReadings:
     """The readings of a main have one value for each moment, in SI, and NaN where nothing was read."""
 
     gauge_point: int
@@ -49,20 +49,24 @@ class MainReadings:
     gauge_accuracy: float
 
 
-def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log: list[Finding]) -> MainReadings | None:
+def read_trunk_main_field_readings(
+    options: OptionParser, points: Sequence[RoutePoint], log: list[Finding]
+) -> TrunkMainReadings | None:
     """Read a table of readings, or one reading that was typed. Return None if neither is given."""
     for key in ("pressure", "outlet_flow"):
         options.allow_only_one("readings", key)
     if not any(options.has(key) for key in ("readings", "pressure", "outlet_flow")):
-        options.allow_only_with("readings", "gauge", "meter_accuracy", "gauge_accuracy")
+        options.refuse_keys_given_without("readings", "gauge", "meter_accuracy", "gauge_accuracy")
         return None
     if path := options.path("readings"):
-        rows = read_table_rows(path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps"))
-        inflow_m3s = _read_column(rows, "inflow_lps", log) * LPS
-        outflow_m3s = _read_column(rows, "outflow_lps", log) * LPS
-        level_m = _read_column(rows, "level_m", log)
-        inlet_m = _read_column(rows, "inlet_m", log)
-        outlet_m = _read_column(rows, "outlet_m", log)
+        rows = read_predefined_table_rows(
+            path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps")
+        )
+        inflow_m3s = _read_readings_without_outliers(rows, "inflow_lps", log) * LPS
+        outflow_m3s = _read_readings_without_outliers(rows, "outflow_lps", log) * LPS
+        level_m = _read_readings_without_outliers(rows, "level_m", log)
+        inlet_m = _read_readings_without_outliers(rows, "inlet_m", log)
+        outlet_m = _read_readings_without_outliers(rows, "outlet_m", log)
         has_far_reading = np.isfinite(outflow_m3s) | np.isfinite(outlet_m)
         if not (np.isfinite(inflow_m3s) & has_far_reading).any():
             raise rows[0].fault("no-paired-readings")
@@ -73,15 +77,15 @@ def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log:
         inflow_m3s = level_m = inlet_m = np.array([math.nan])
 
     source = points[0]
-    gauge_point = _find_gauge_point(options, points)
+    gauge_point = _find_gauge_point_on_main(options, points)
     if np.isfinite(outlet_m).any() and math.isnan(points[gauge_point].ground_m):
         raise points[gauge_point].fault("gauge-needs-elevation")
     if np.isfinite(inlet_m).any() and math.isnan(source.ground_m):
         raise source.fault("gauge-needs-elevation")
     head_m = np.where(np.isfinite(level_m), level_m, inlet_m + source.ground_m)
     if not np.isfinite(head_m).any():
-        head_m = np.full(len(head_m), source.lowest_m)
-    return MainReadings(
+        head_m = np.full(len(head_m), source.lowest_water_level_m)
+    return TrunkMainReadings(
         gauge_point=gauge_point,
         inflow_m3s=inflow_m3s,
         outflow_m3s=outflow_m3s,
@@ -92,7 +96,7 @@ def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log:
     )
 
 
-def _read_column(rows: list[TableRow], column: str, log: list[Finding]) -> Floats:
+def _read_readings_without_outliers(rows: list[TableRow], column: str, log: list[Finding]) -> Floats:
     """Return a column's readings, with NaN for a blank, a dash or an outlier. Each outlier gets a warning."""
     values = np.full(len(rows), math.nan)
     for index, row in enumerate(rows):
@@ -110,21 +114,21 @@ def _read_column(rows: list[TableRow], column: str, log: list[Finding]) -> Float
     return values
 
 
-def _find_gauge_point(options: OptionParser, points: Sequence[RoutePoint]) -> int:
+def _find_gauge_point_on_main(options: OptionParser, points: Sequence[RoutePoint]) -> int:
     """Return the index of the gauge's point. It may not lie beyond the first branch or tank, which is the default."""
-    children = child_indices(points)
+    children = downstream_point_indices(points)
     stretch = []
     index = 0
     while len(children[index]) == 1:
         index = children[index][0]
         stretch.append(index)
-        if points[index].is_tank:
+        if points[index].is_tank_or_source:
             break
     if stretch and not options.has("gauge"):
         return stretch[-1]
-    index_by_key = {normalise_name(points[index].name): index for index in stretch}
-    gauge_point = index_by_key.get(normalise_name(options.text("gauge")))
+    index_by_key = {normalise_name_for_matching(points[index].name): index for index in stretch}
+    gauge_point = index_by_key.get(normalise_name_for_matching(options.text("gauge")))
     if gauge_point is None:
-        similar = sort_by_similarity(options.text("gauge"), [points[index].name for index in stretch])
+        similar = sort_names_by_similarity(options.text("gauge"), [points[index].name for index in stretch])
         raise options.fault("gauge-beyond-branch", "gauge", names=similar)
     return gauge_point

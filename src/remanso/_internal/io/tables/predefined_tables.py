@@ -12,10 +12,19 @@ from pathlib import Path
 from remanso._internal.common.findings import Finding, InputError, error, note
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, parse_whole_number
-from remanso._internal.io.tables.cells import cell_to_text, header_unit_si, split_header_unit, unescape_formula
-from remanso._internal.io.tables.sheets import Sheet, parse_sheet_alternatives, read_sheet_alternatives
-from remanso._internal.io.tables.table_detection import DataTable, find_tables
-from remanso._internal.io.vocabulary import accepted_spellings, normalise_name, suggest_name
+from remanso._internal.io.tables.cells import (
+    cell_to_text,
+    header_unit_si_factor,
+    split_header_name_and_unit,
+    unescape_spreadsheet_formula,
+)
+from remanso._internal.io.tables.sheets import Sheet, candidate_sheet_parsings_from_bytes, read_candidate_sheet_parsings
+from remanso._internal.io.tables.table_detection import DataTable, find_data_tables_in_sheets
+from remanso._internal.io.vocabulary import (
+    names_by_accepted_spelling,
+    normalise_name_for_matching,
+    suggest_name_for_misspelling,
+)
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
 _COLUMN_DIMENSIONS = {
@@ -62,9 +71,9 @@ class TableRow:
             return []
         return [note("columns-unread", unknown, file=self.file)]
 
-    def identifier(self, column: str) -> str:
+    def element_id(self, column: str) -> str:
         """Return the ID in a cell, without the apostrophe that keeps a spreadsheet from running it as a formula."""
-        return unescape_formula(self.text(column))
+        return unescape_spreadsheet_formula(self.text(column))
 
     def fault(self, kind: str, /, **values: object) -> InputError:
         """Return an error, for the caller to raise, that points to this row."""
@@ -109,14 +118,14 @@ class TableRow:
         """Return a cell's number in the unit that the column's name gives, or NaN if it holds none."""
         dimension = _COLUMN_DIMENSIONS.get(column)
         if dimension is None:
-            return float(self._table.numbers([index]).item())
-        unit = header_unit_si(self._table.headers[index], dimension)
-        value_si: float = self._table.numbers([index], dimension, unit).item()
+            return float(self._table.parse_numeric_columns([index]).item())
+        unit = header_unit_si_factor(self._table.headers[index], dimension)
+        value_si: float = self._table.parse_numeric_columns([index], dimension, unit).item()
         # Rounding removes the noise of converting to SI and back.
         return round(value_si / dimension.to_si[""], 9)
 
 
-def read_table_rows(
+def read_predefined_table_rows(
     path: Path, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()
 ) -> list[TableRow]:
     """Read the rows of a user's table, whose headers may be in any supported language.
@@ -127,26 +136,32 @@ def read_table_rows(
         required: The columns that it must have.
         any_of: Columns of which it must have at least one.
     """
-    return _find_rows(read_sheet_alternatives(path), str(path), columns, required, any_of)
+    return _find_rows_of_predefined_table(read_candidate_sheet_parsings(path), str(path), columns, required, any_of)
 
 
-def read_shipped_table(name: str, columns: Sequence[str]) -> list[TableRow]:
+def read_bundled_data_table(name: str, columns: Sequence[str]) -> list[TableRow]:
     """Read the rows of a table in Remanso's own data folder."""
     data = (files("remanso._internal") / "data" / name).read_bytes()
-    return _find_rows(parse_sheet_alternatives(data, name), name, columns, required=columns[:1])
+    return _find_rows_of_predefined_table(
+        candidate_sheet_parsings_from_bytes(data, name), name, columns, required=columns[:1]
+    )
 
 
-def read_id_list(path: Path) -> list[tuple[int, str]]:
+def read_id_list_file(path: Path) -> list[tuple[int, str]]:
     """Read a list of IDs, each with its line: the column that is headed as IDs, or every cell if none is."""
-    id_headers = accepted_spellings("column", _ID_COLUMNS)
-    sheets = next(read_sheet_alternatives(path))
-    tables = find_tables(
-        [sheets], str(path), lambda headers: any(normalise_name(header) in id_headers for header in headers)
+    id_headers = names_by_accepted_spelling("column", _ID_COLUMNS)
+    sheets = next(read_candidate_sheet_parsings(path))
+    tables = find_data_tables_in_sheets(
+        [sheets],
+        str(path),
+        lambda headers: any(normalise_name_for_matching(header) in id_headers for header in headers),
     )
     records = []
     if tables:
-        table = _single_table(tables)
-        column = next(index for index, header in enumerate(table.headers) if normalise_name(header) in id_headers)
+        table = _require_single_table(tables)
+        column = next(
+            index for index, header in enumerate(table.headers) if normalise_name_for_matching(header) in id_headers
+        )
         records = [(line, [cells[column]]) for line, cells in table.records]
     else:
         for sheet in sheets:
@@ -155,20 +170,20 @@ def read_id_list(path: Path) -> list[tuple[int, str]]:
     for line, cells in records:
         for cell in cells:
             if cell != "":
-                ids.append((line, unescape_formula(cell_to_text(cell))))
+                ids.append((line, unescape_spreadsheet_formula(cell_to_text(cell))))
     if not ids:
         raise InputError(error("table-no-rows", file=str(path)))
     return ids
 
 
-def _single_table(tables: list[DataTable]) -> DataTable:
+def _require_single_table(tables: list[DataTable]) -> DataTable:
     """Return the only table, and raise if several sheets hold one."""
     if len(tables) > 1:
         raise InputError(error("several-sheets", [table.sheet for table in tables], file=tables[0].file))
     return tables[0]
 
 
-def _find_rows(
+def _find_rows_of_predefined_table(
     alternatives: Iterable[list[Sheet]],
     file: str,
     columns: Sequence[str],
@@ -176,19 +191,19 @@ def _find_rows(
     any_of: Sequence[str] = (),
 ) -> list[TableRow]:
     """Find the table with these columns in a file, check its header, and return its rows."""
-    column_by_key = accepted_spellings("column", columns)
+    column_by_key = names_by_accepted_spelling("column", columns)
 
     def is_header(headers: Sequence[str]) -> bool:
-        present = {_identify_column(header, column_by_key) for header in headers}
+        present = {_canonical_column_for_header(header, column_by_key) for header in headers}
         return present.issuperset(required) and (not any_of or not present.isdisjoint(any_of))
 
     expected = tuple(Phrase(f"column.{column}") for column in (*required, *any_of[:1]))
     no_header = InputError(error("table-no-header", file=file, headers=expected))
-    tables = find_tables(alternatives, file, is_header)
+    tables = find_data_tables_in_sheets(alternatives, file, is_header)
     if not tables:
         raise no_header
-    table = _single_table(tables)
-    names = [_identify_column(header, column_by_key) for header in table.headers]
+    table = _require_single_table(tables)
+    names = [_canonical_column_for_header(header, column_by_key) for header in table.headers]
     _refuse_misspelt_columns(table, names, column_by_key)
     if not is_header(table.headers):
         # A unit under a header has made it one that we do not know.
@@ -204,16 +219,16 @@ def _find_rows(
     return [TableRow(replace(template, records=[record]), indices) for record in table.records]
 
 
-def _identify_column(header: str, column_by_key: Mapping[str, str]) -> str | None:
+def _canonical_column_for_header(header: str, column_by_key: Mapping[str, str]) -> str | None:
     """Return Remanso's name for the column with this header, which may add a unit or a year. None if it is unknown."""
-    if column := column_by_key.get(normalise_name(header)):
+    if column := column_by_key.get(normalise_name_for_matching(header)):
         return column
     for column, dimension in _COLUMN_DIMENSIONS.items():
-        without_unit, _ = split_header_unit(header, dimension)
-        if column_by_key.get(normalise_name(without_unit)) == column:
+        without_unit, _ = split_header_name_and_unit(header, dimension)
+        if column_by_key.get(normalise_name_for_matching(without_unit)) == column:
             return column
     without_year = re.sub(r"\b(19|20)\d\d\b", "", header)
-    return column_by_key.get(normalise_name(without_year))
+    return column_by_key.get(normalise_name_for_matching(without_year))
 
 
 def _refuse_misspelt_columns(table: DataTable, names: list[str | None], column_by_key: Mapping[str, str]) -> None:
@@ -221,6 +236,6 @@ def _refuse_misspelt_columns(table: DataTable, names: list[str | None], column_b
     for header, name in zip(table.headers, names, strict=True):
         if name:
             continue
-        meant = suggest_name(header, column_by_key)
+        meant = suggest_name_for_misspelling(header, column_by_key)
         if meant and meant not in names:
             raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))

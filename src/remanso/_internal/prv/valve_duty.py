@@ -25,25 +25,25 @@ class ValveDuty:
     """The height above sea level sets the atmospheric pressure."""
 
     @cached_property
-    def drop_m(self) -> Floats:
+    def pressure_drop_m(self) -> Floats:
         """Return the pressure drop across the valve at each point."""
         return np.maximum(self.inlet_m - self.outlet_m, _MIN_DROP_M)
 
     @cached_property
     def kv_m3h_bar(self) -> Floats:
         """Return the flow coefficient that each point calls for."""
-        return kv_m3h_bar(self.flow_m3s, self.drop_m)
+        return kv_m3h_bar(self.flow_m3s, self.pressure_drop_m)
 
     @cached_property
     def sigma(self) -> Floats:
         """Return the cavitation index at each point. The lower it is, the worse the cavitation."""
-        return cavitation_index(self.outlet_m + self.drop_m, self.outlet_m, self.altitude_m)
+        return cavitation_index(self.outlet_m + self.pressure_drop_m, self.outlet_m, self.altitude_m)
 
-    def select_points(self, points: Mask) -> ValveDuty:
+    def select_operating_points(self, points: Mask) -> ValveDuty:
         """Return the duty of the marked points alone."""
         return ValveDuty(self.flow_m3s[points], self.inlet_m[points], self.outlet_m[points], self.altitude_m)
 
-    def combine_with(self, other: ValveDuty) -> ValveDuty:
+    def concatenate_points(self, other: ValveDuty) -> ValveDuty:
         """Return this duty's points followed by another's, at this one's altitude."""
         flow_m3s = np.append(self.flow_m3s, other.flow_m3s)
         inlet_m = np.append(self.inlet_m, other.inlet_m)

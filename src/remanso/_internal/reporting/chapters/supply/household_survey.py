@@ -11,7 +11,15 @@ import numpy as np
 from remanso._internal.analysis.supply.household_survey import HouseholdSurvey, QuestionTally
 from remanso._internal.common.i18n import Translator
 from remanso._internal.formulas.sampling import sample_size
-from remanso._internal.reporting.blocks import Block, Cell, ChartBlock, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    NumberCell,
+    Table,
+    TextBlock,
+    translate_column_headers,
+)
 from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, BEFORE_COLOUR, LIMIT_COLOUR, Chart
 
 if TYPE_CHECKING:
@@ -24,7 +32,7 @@ _ANSWER_LABEL_CHARACTERS = 24
 _TITLE_LINE_CHARACTERS = 45
 
 
-def survey_blocks(survey: HouseholdSurvey, say: Translator) -> list[Block]:
+def household_questionnaire_blocks(survey: HouseholdSurvey, say: Translator) -> list[Block]:
     """Return the sample size that a survey needs, and the tally of each question.
 
     The chart shows the answers or, if there are none, how the sample size depends on the margin of error.
@@ -41,19 +49,21 @@ def survey_blocks(survey: HouseholdSurvey, say: Translator) -> list[Block]:
         blocks.append(TextBlock(say("survey.reached", answered=survey.answered, error=survey.reached_error_percent)))
     for tally in survey.questions:
         if tally.answers:
-            blocks.append(_answers_table(tally, say))
+            blocks.append(_questionnaire_answers_table(tally, say))
         if tally.mean is not None:
             mean = say("survey.mean", question=tally.question, mean=tally.mean, margin=tally.mean_margin or 0)
             blocks.append(TextBlock(mean))
     with_answers = [tally for tally in survey.questions if tally.answers]
     if with_answers:
-        blocks.append(ChartBlock(say("survey.chart"), _answers_chart(with_answers[:_MAX_QUESTIONS_CHARTED])))
+        blocks.append(
+            ChartBlock(say("survey.chart"), _questionnaire_answers_chart(with_answers[:_MAX_QUESTIONS_CHARTED]))
+        )
     else:
-        blocks.append(ChartBlock(say("survey.sizes"), _sample_size_chart(survey, say)))
+        blocks.append(ChartBlock(say("survey.sizes"), _sample_size_by_error_margin_chart(survey, say)))
     return blocks
 
 
-def _answers_table(tally: QuestionTally, say: Translator) -> Table:
+def _questionnaire_answers_table(tally: QuestionTally, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             answer.text,
@@ -65,19 +75,19 @@ def _answers_table(tally: QuestionTally, say: Translator) -> Table:
         for answer in tally.answers
     ]
     title = say("survey.question", question=tally.question, answered=tally.answered)
-    return Table(title, column_headers(say, "survey", "answer count share low high"), rows)
+    return Table(title, translate_column_headers(say, "survey", "answer count share low high"), rows)
 
 
-def _answers_chart(tallies: list[QuestionTally]) -> Chart:
+def _questionnaire_answers_chart(tallies: list[QuestionTally]) -> Chart:
     def draw(axes: list[Axes]) -> None:
         for panel, tally in zip(axes, tallies, strict=True):
-            _draw_answer_bars(panel, tally)
+            _draw_questionnaire_answer_bars(panel, tally)
 
     rows = math.ceil(len(tallies) / _PANELS_PER_ROW)
     return Chart("survey", draw, panels=len(tallies), rows=rows, height_in=0.3 + 1.9 * rows)
 
 
-def _draw_answer_bars(panel: Axes, tally: QuestionTally) -> None:
+def _draw_questionnaire_answer_bars(panel: Axes, tally: QuestionTally) -> None:
     """Draw the share of each answer to one question, with its confidence interval."""
     answers = tally.answers[:_MAX_ANSWERS_CHARTED][::-1]  # Bars are drawn from the bottom up.
     positions = range(len(answers))
@@ -93,7 +103,7 @@ def _draw_answer_bars(panel: Axes, tally: QuestionTally) -> None:
     panel.set(xlim=(0, 100), xlabel="%")
 
 
-def _sample_size_chart(survey: HouseholdSurvey, say: Translator) -> Chart:
+def _sample_size_by_error_margin_chart(survey: HouseholdSurvey, say: Translator) -> Chart:
     """Return the chart of the sample size for margins of error from half to twice the survey's own."""
 
     def draw(axes: list[Axes]) -> None:

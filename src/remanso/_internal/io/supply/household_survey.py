@@ -15,9 +15,14 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 from remanso._internal.common.units import fold_case_and_accents, parse_whole_number
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.supply.population_growth import MOST_PEOPLE
-from remanso._internal.io.tables.sheets import read_sheet_alternatives
-from remanso._internal.io.tables.table_detection import DataTable, find_tables
-from remanso._internal.io.vocabulary import find_meanings, load_word_group, normalise_name, split_words
+from remanso._internal.io.tables.sheets import read_candidate_sheet_parsings
+from remanso._internal.io.tables.table_detection import DataTable, find_data_tables_in_sheets
+from remanso._internal.io.vocabulary import (
+    find_vocabulary_meanings_in_text,
+    load_vocabulary_group,
+    normalise_name_for_matching,
+    split_into_normalised_words,
+)
 
 _DEFAULT_CONFIDENCE = 0.95
 _DEFAULT_ERROR = 0.05
@@ -53,7 +58,7 @@ class SurveyQuestion:
 
 
 @dataclass(frozen=True, eq=False)
-class SurveyInputs:
+class HouseholdSurveyInputs:
     """The inputs of a survey hold what its sample is sized for, as shares of one, and any answers."""
 
     population: int | None
@@ -66,18 +71,18 @@ class SurveyInputs:
     log: tuple[Finding, ...]
 
 
-def read_survey_inputs(options: OptionParser) -> SurveyInputs:
+def read_household_survey_inputs(options: OptionParser) -> HouseholdSurveyInputs:
     """Read the options of `remanso survey`, or the [survey] of a study file, and any table of answers."""
     log = []
     population = options.count("population", 2, MOST_PEOPLE)
     if not population:
         log.append(assumption("survey-unbounded", option=options.name("population")))
     path = options.path("answers")
-    questions = _read_answers(path, log) if path else []
+    questions = _read_questionnaire_answers(path, log) if path else []
     most_answers = max((question.answered for question in questions), default=0)
     if population and most_answers > population:
         raise options.fault("more-answers-than-people", "population", answers=most_answers)
-    return SurveyInputs(
+    return HouseholdSurveyInputs(
         population=population,
         confidence=options.share("confidence", 50, 99.99) or _DEFAULT_CONFIDENCE,
         error=options.share("error", 0.1, 50) or _DEFAULT_ERROR,
@@ -87,17 +92,17 @@ def read_survey_inputs(options: OptionParser) -> SurveyInputs:
     )
 
 
-def _read_answers(path: Path, log: list[Finding]) -> list[SurveyQuestion]:
+def _read_questionnaire_answers(path: Path, log: list[Finding]) -> list[SurveyQuestion]:
     """Read a table with a row for each household and a column for each question, or a tally of the answers."""
-    table = _find_answer_table(path)
-    if _is_tally(table.headers):
-        return _mark_multiple_choice(_read_tally(table), log)
+    table = _find_questionnaire_answer_table(path)
+    if _is_answer_tally_header(table.headers):
+        return _mark_multiple_choice_questions(_read_questionnaire_tally(table), log)
     questions = []
     skipped_headers = []
     for column, header in enumerate(table.headers):
         if not header:
             continue
-        question = _read_question_column(table, column)
+        question = _read_column_as_survey_question(table, column)
         if question is None:
             skipped_headers.append(header)
         else:
@@ -109,9 +114,9 @@ def _read_answers(path: Path, log: list[Finding]) -> list[SurveyQuestion]:
     return questions
 
 
-def _find_answer_table(path: Path) -> DataTable:
+def _find_questionnaire_answer_table(path: Path) -> DataTable:
     """Return the file's only table. Its header is a tally's, or else a row that is as full as the file's full rows."""
-    interpretations = list(read_sheet_alternatives(path))
+    interpretations = list(read_candidate_sheet_parsings(path))
     row_widths = []
     for sheet in interpretations[0]:
         for _, cells in sheet.records:
@@ -121,7 +126,11 @@ def _find_answer_table(path: Path) -> DataTable:
     def is_full_row(headers: Sequence[str]) -> bool:
         return bool(sum(map(bool, headers)) >= full_width)
 
-    tables = [table for table in find_tables(interpretations, str(path), _is_tally, is_full_row) if len(table)]
+    tables = [
+        table
+        for table in find_data_tables_in_sheets(interpretations, str(path), _is_answer_tally_header, is_full_row)
+        if len(table)
+    ]
     if len(tables) > 1:
         raise InputError(error("several-sheets", [table.sheet for table in tables], file=str(path)))
     if not tables:
@@ -129,13 +138,13 @@ def _find_answer_table(path: Path) -> DataTable:
     return tables[0]
 
 
-def _tally_columns(headers: Sequence[str]) -> list[int | None]:
+def _find_answer_tally_columns(headers: Sequence[str]) -> list[int | None]:
     """Return the columns of the question, the answer and the count, with None for any that the headers lack."""
-    header_keys = [normalise_name(header) for header in headers]
+    header_keys = [normalise_name_for_matching(header) for header in headers]
 
     def find_column(role: str) -> int | None:
-        for word in load_word_group("survey")[role]:
-            key = normalise_name(word)
+        for word in load_vocabulary_group("survey")[role]:
+            key = normalise_name_for_matching(word)
             if key in header_keys:
                 return header_keys.index(key)
         return None
@@ -143,14 +152,14 @@ def _tally_columns(headers: Sequence[str]) -> list[int | None]:
     return [find_column(role) for role in ("question", "answer", "count")]
 
 
-def _is_tally(headers: Sequence[str]) -> bool:
+def _is_answer_tally_header(headers: Sequence[str]) -> bool:
     """Tell whether the headers include a question, an answer and a count."""
-    return None not in _tally_columns(headers)
+    return None not in _find_answer_tally_columns(headers)
 
 
-def _read_tally(table: DataTable) -> list[SurveyQuestion]:
+def _read_questionnaire_tally(table: DataTable) -> list[SurveyQuestion]:
     """Read rows of question, answer and count. A blank question is the one above, since such cells are often merged."""
-    columns = [table.texts(column) for column in _tally_columns(table.headers)]
+    columns = [table.texts(column) for column in _find_answer_tally_columns(table.headers)]
     counts_by_question = defaultdict[str, Counter[str]](Counter)
     question = ""
     for row, (question_text, answer, count_text) in enumerate(zip(*columns, strict=True)):
@@ -162,7 +171,7 @@ def _read_tally(table: DataTable) -> list[SurveyQuestion]:
     return [SurveyQuestion(text, dict(counts)) for text, counts in counts_by_question.items() if counts.total()]
 
 
-def _mark_multiple_choice(questions: list[SurveyQuestion], log: list[Finding]) -> list[SurveyQuestion]:
+def _mark_multiple_choice_questions(questions: list[SurveyQuestion], log: list[Finding]) -> list[SurveyQuestion]:
     """Treat each question with more answers than most as multiple choice, and give it the household count."""
     totals = sorted(question.answered for question in questions)
 
@@ -174,7 +183,7 @@ def _mark_multiple_choice(questions: list[SurveyQuestion], log: list[Finding]) -
     marked = []
     multiple_choice_texts = []
     for question in questions:
-        is_yes_or_no = all(find_meanings("answer", answer) for answer in question.counts)
+        is_yes_or_no = all(find_vocabulary_meanings_in_text("answer", answer) for answer in question.counts)
         has_extra_answers = question.answered > _SIMILAR_TOTAL_RATIO * households
         if not is_yes_or_no and has_extra_answers and max(question.counts.values()) <= households:
             multiple_choice_texts.append(question.text)
@@ -186,34 +195,36 @@ def _mark_multiple_choice(questions: list[SurveyQuestion], log: list[Finding]) -
     return marked
 
 
-def _read_question_column(table: DataTable, column: int) -> SurveyQuestion | None:
+def _read_column_as_survey_question(table: DataTable, column: int) -> SurveyQuestion | None:
     """Read a column as a question. Return None if it is empty, or holds names, serial numbers or free text."""
     header = table.headers[column]
-    answers = [text for text in table.texts(column) if _answer_key(text)]
-    if not answers or _identifies_household(header):
+    answers = [text for text in table.texts(column) if _normalise_questionnaire_answer(text)]
+    if not answers or _is_household_identifier_header(header):
         return None
-    counts = _count_answers(answers)
+    counts = _count_answers_merging_spellings(answers)
     if all(re.fullmatch(r"[-+]?[\d.,]+", answer) for answer in counts):
-        return _read_numeric_question(table, column, len(answers))
+        return _read_numeric_survey_question(table, column, len(answers))
     is_free_text = len(counts) > _MAX_CHOICES and len(counts) > len(answers) / 4
     if is_free_text:
         return None
     return SurveyQuestion(header, dict(counts.most_common()))
 
 
-def _identifies_household(header: str) -> bool:
+def _is_household_identifier_header(header: str) -> bool:
     """Return whether a header labels personal data, a code or a serial number, and so is no question."""
-    is_label = len(split_words(header)) <= _MAX_LABEL_WORDS and "?" not in header
-    if is_label and not {"personal", "code"}.isdisjoint(find_meanings("hint", header)):
+    is_label = len(split_into_normalised_words(header)) <= _MAX_LABEL_WORDS and "?" not in header
+    if is_label and not {"personal", "code"}.isdisjoint(find_vocabulary_meanings_in_text("hint", header)):
         return True
-    return normalise_name(header) in map(normalise_name, load_word_group("survey")["serial"])
+    return normalise_name_for_matching(header) in map(
+        normalise_name_for_matching, load_vocabulary_group("survey")["serial"]
+    )
 
 
-def _count_answers(answers: list[str]) -> Counter[str]:
+def _count_answers_merging_spellings(answers: list[str]) -> Counter[str]:
     """Count the answers, with all the spellings of one under its commonest."""
     spellings_by_key = defaultdict[str, Counter[str]](Counter)
     for answer in answers:
-        spellings_by_key[_answer_key(answer)][answer] += 1
+        spellings_by_key[_normalise_questionnaire_answer(answer)][answer] += 1
     counts = Counter[str]()
     for spellings in spellings_by_key.values():
         commonest, _ = spellings.most_common(1)[0]
@@ -221,9 +232,9 @@ def _count_answers(answers: list[str]) -> Counter[str]:
     return counts
 
 
-def _read_numeric_question(table: DataTable, column: int, answer_count: int) -> SurveyQuestion | None:
+def _read_numeric_survey_question(table: DataTable, column: int, answer_count: int) -> SurveyQuestion | None:
     """Read a column of numbers. Return None if they just count up, or if some answer cannot be read as a number."""
-    figures = table.numbers([column])[:, 0]
+    figures = table.parse_numeric_columns([column])[:, 0]
     figures = figures[np.isfinite(figures)]
     is_serial = len(figures) > 3 and (np.diff(figures) == 1).all()
     if is_serial or len(figures) < answer_count:
@@ -234,7 +245,7 @@ def _read_numeric_question(table: DataTable, column: int, answer_count: int) -> 
     return SurveyQuestion(table.headers[column], counts, figures)
 
 
-def _answer_key(text: str) -> str:
+def _normalise_questionnaire_answer(text: str) -> str:
     """Return the key by which answers are matched, or "" for a blank or a dash.
 
     Signs such as < and > tell answers apart. Case, accents and a final full stop do not.
