@@ -7,7 +7,7 @@ from pathlib import Path
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.io.options.declarations import CALIBRATION_OPTIONS, STUDY_OPTIONS
-from remanso._internal.io.options.option import Option, command_line_flag
+from remanso._internal.io.options.option import Option, ValueKind, command_line_flag
 
 PAGE = Path(__file__).with_name("options.md")
 _HEADER = "| Option | Table | Value | Meaning |\n|---|---|---|---|\n"
@@ -22,7 +22,11 @@ def page_with_current_table() -> str:
 
 def _row(name: str, option: Option) -> str:
     flag = f"`{command_line_flag(name)}`" + (" †" if name in CALIBRATION_OPTIONS else "")
-    value = option.kind.value.replace("-", " ")
+    value = (
+        ", ".join(option.choices)
+        if option.kind is ValueKind.NAME
+        else option.kind.replace("-", " ").replace("ids", "IDs")
+    )
     if option.limits:
         low, high = option.limits
         value = f"{low:,.10g} to {high:,.10g} {option.unit}".strip()

@@ -74,7 +74,7 @@ def short_search(monkeypatch):
     from remanso._internal.optimization import search_effort
 
     short = replace(
-        search_effort._EFFORTS[2][1],
+        search_effort._MEDIUM,
         closure_budgets=(0, 4, math.inf),
         screened=16,
         spare_pressure_levels=4,

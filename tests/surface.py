@@ -29,7 +29,7 @@ ANSWERS = {
     "calibrate": "study.results.calibration.Calibration",
     "check": "study.results.check.Check",
     "rank": "study.results.ranking.Ranking",
-    "valve": "study.results.valve_sizing.ValveSizing",
+    "valve": "study.results.plan.valve_sizing.ValveSizing",
     "balance": "analysis.water_balance.WaterBalance",
     "demand": "analysis.supply.demand_forecast.DemandForecast",
     "tank": "analysis.supply.tank_storage.StorageCheck",

@@ -111,7 +111,7 @@ def test_what_breaks_the_code_is_warned_of(answer):
 def test_the_codes_template_reads_back_as_the_shipped_one(command, tmp_path, lang):
     command("templates", "--out", tmp_path, "--lang", lang)
     own = load_design_code(tmp_path / {"es": "norma.csv", "en": "design-code.csv"}[lang])
-    assert (own.rules, own.log) == (load_design_code(None).rules, ())
+    assert (own.rules, own.findings) == (load_design_code(None).rules, ())
 
 
 def test_a_users_code_replaces_the_items_that_it_gives(answer, save):

@@ -147,7 +147,7 @@ def test_each_flaw_is_shown_and_bends_nothing(save, changes, kind, readings):
     logs = read_flow_and_pressure_logs({"inflow": save(week(changes), "q.csv")})
     (flaw,), (channel,) = logs.flaws, logs.flows
     assert (flaw.kind, flaw.line, flaw.start, flaw.readings) == (kind, 39, "2025-03-04 13:00", readings)
-    assert "q.csv, line 39" in logs.log[0].text()
+    assert "q.csv, line 39" in logs.findings[0].text()
     assert 1000 * average_readings_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.3)
 
 

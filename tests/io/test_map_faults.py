@@ -123,7 +123,7 @@ def test_accents_survive_escapes_and_recovery(samples, save):
     whole = (samples / "r12.dxf").read_bytes()
     for data, log in ((whole.replace(b"\xcd", b"\\U+00CD"), []), (b"0\nENDSEC\n" + whole, ["drawing-recovered"])):
         drawing = read_dxf_drawing(save(data, "red.dxf"))
-        assert [at.code for at in drawing.log] == log
+        assert [at.code for at in drawing.findings] == log
         assert "TUBERÍA 110" in [at.name for at in drawing.layers]
         assert "Ø110" in [at.text for at in drawing.labels]
 
@@ -259,9 +259,7 @@ def test_a_drawing_beyond_a_limit(tmp_path, draw, code):
 
 
 @pytest.mark.parametrize("name", ["red.dxf", "red.shp", "red.gpkg", "red.geojson", "red.kmz"])
-@pytest.mark.parametrize(
-    ("limit", "code"), [("MOST_SHAPES", "too-many-shapes"), ("MOST_VERTICES", "too-many-vertices")]
-)
+@pytest.mark.parametrize(("limit", "code"), [("MAX_SHAPES", "too-many-shapes"), ("MAX_VERTICES", "too-many-vertices")])
 def test_every_format_is_counted(samples, monkeypatch, name, limit, code):
     monkeypatch.setattr(size_limits, limit, 2)
     assert refusal(remanso.build, study_file(samples, name)).code == code

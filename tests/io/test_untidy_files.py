@@ -118,7 +118,7 @@ def test_full_width_digits(save):
 
 def test_a_reading_that_is_no_number_is_reported(save):
     rows = "".join(f"2025-05-19 {hour:02}:00,{ {3: 'aprox 9', 4: 'n/a'}.get(hour, 20 + hour) }\n" for hour in range(24))
-    found = read_flow_and_pressure_logs({"inflow": save(f"Fecha,Caudal (l/s)\n{rows}", "q.csv")}).log
+    found = read_flow_and_pressure_logs({"inflow": save(f"Fecha,Caudal (l/s)\n{rows}", "q.csv")}).findings
     (text,) = (at.text("en") for at in found if at.code == "log-cells-unread")
     assert re.search(r'line 5: .*"aprox 9", and were not used: 1\.', text)
 

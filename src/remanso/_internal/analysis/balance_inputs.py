@@ -56,27 +56,29 @@ def read_water_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem
     inflow_files = [Path(value) for value in inflow_values if _is_log_file_name(value)]
     typed_inflows = [value for value in inflow_values if not _is_log_file_name(value)]
     logs = read_flow_and_pressure_logs({**options, "inflow": inflow_files})  # type: ignore[typeddict-item]
-    log = list(logs.log)
+    findings = list(logs.findings)
 
-    meters = _drop_duplicate_and_total_meters(merge_same_name_log_channels(logs.flows), log)
+    meters = _drop_duplicate_and_total_meters(merge_same_name_log_channels(logs.flows), findings)
     meter_days = [_average_log_by_hour_of_day(meter) for meter in meters]
     coarse_meters = [meter for meter in meters if meter.is_coarse]
-    log += [assumption("meter-coarse", name=meter.name) for meter in coarse_meters]
+    findings += [assumption("meter-coarse", name=meter.name) for meter in coarse_meters]
     inflow = _total_mean_inflow_m3s(meter_days, typed_inflows, facts.meter_accuracy)
 
     if _is_log_file_name(options["billed"]):
         from remanso._internal.io.billing.billed_total import read_total_billed_consumption
 
-        use_m3s, accounts = read_total_billed_consumption(Path(options["billed"]), log)
+        use_m3s, accounts = read_total_billed_consumption(Path(options["billed"]), findings)
         billed = Estimate(use_m3s, use_m3s * BILLED_MARGIN)
         facts = replace(facts, connections=facts.connections or accounts)
     else:
         billed = parse_flow_with_error_margin(options["billed"], BILLED_MARGIN, "--billed")
     for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
         units.require_in_range(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
-    log.append(assumption("margins", inflow=100 * inflow.relative_margin, billed=100 * billed.relative_margin))
+    findings.append(assumption("margins", inflow=100 * inflow.relative_margin, billed=100 * billed.relative_margin))
 
-    hourly_pressure_m, mean_pressure_m = _hourly_and_mean_zone_pressure_m(logs.pressures, options.get("pressure"), log)
+    hourly_pressure_m, mean_pressure_m = _hourly_and_mean_zone_pressure_m(
+        logs.pressures, options.get("pressure"), findings
+    )
     hourly_inflow = None
     if not typed_inflows and not coarse_meters:
         hourly_inflow = np.sum(meter_days, axis=0)
@@ -101,7 +103,7 @@ def read_water_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem
         supply_hours=supply_hours,
         leak_exponent=leak_exponent,
     )
-    return system, facts, log
+    return system, facts, findings
 
 
 def _is_log_file_name(value: str) -> bool:
@@ -120,7 +122,7 @@ def _total_mean_inflow_m3s(meter_days: list[Floats], typed_inflows: list[str], m
 
 
 def _hourly_and_mean_zone_pressure_m(
-    loggers: Sequence[LogChannel], typed_pressure: str | float | None, log: list[Finding]
+    loggers: Sequence[LogChannel], typed_pressure: str | float | None, findings: list[Finding]
 ) -> tuple[Floats | None, float | None]:
     """Return the zone's pressure by hour and its mean while supplied. Each is None if it is not known.
 
@@ -145,11 +147,11 @@ def _hourly_and_mean_zone_pressure_m(
         if is_supplied.any():
             logger_means_m.append(logger.values[is_supplied].mean())
     mean_m = float(np.mean(logger_means_m or [0]))
-    log.append(assumption("loggers-are-zone", pressure=mean_m))
+    findings.append(assumption("loggers-are-zone", pressure=mean_m))
     return hourly_m, mean_m
 
 
-def _drop_duplicate_and_total_meters(meters: list[LogChannel], log: list[Finding]) -> list[LogChannel]:
+def _drop_duplicate_and_total_meters(meters: list[LogChannel], findings: list[Finding]) -> list[LogChannel]:
     """Return the meters whose flows add up to the inflow.
 
     A column is left out if it repeats another of its file in other units, or is the total of the rest. A file that
@@ -168,10 +170,10 @@ def _drop_duplicate_and_total_meters(meters: list[LogChannel], log: list[Finding
             continue
         total_of_others = np.sum(other_days, axis=0)
         if any(np.allclose(days[meter], day, rtol=_SAME_FLOW_TOLERANCE) for day in [*other_days, total_of_others]):
-            log.append(warning("meter-repeats", file=meter.file, name=meter.name))
+            findings.append(warning("meter-repeats", file=meter.file, name=meter.name))
             del days[meter]
     if len(days) > 1:
-        log.append(assumption("meters-summed", [meter.name for meter in days]))
+        findings.append(assumption("meters-summed", [meter.name for meter in days]))
     return list(days)
 
 

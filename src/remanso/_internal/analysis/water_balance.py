@@ -136,17 +136,17 @@ def compute_water_balance(system: MeteredSystem, facts: BalanceOptions) -> Water
     unbilled = (facts.unbilled or BalanceComponent()).flow_in_area(billed.value, system.metered_share)
     real_losses = inflow - billed - unbilled - apparent
 
-    log: list[Finding] = []
+    findings: list[Finding] = []
     if facts.apparent is None:
-        log.append(assumption("no-apparent-losses"))
+        findings.append(assumption("no-apparent-losses"))
     if real_losses.value <= real_losses.margin:
         code = "losses-negative" if real_losses.value < 0 else "losses-within-error"
-        log.append(warning(code, lost=real_losses.value / LPS, margin=real_losses.margin / LPS))
+        findings.append(warning(code, lost=real_losses.value / LPS, margin=real_losses.margin / LPS))
     if system.supply_hours < 24:
-        log.append(warning("intermittent", hours=system.supply_hours))
+        findings.append(warning("intermittent", hours=system.supply_hours))
 
-    night = _analyse_minimum_night_flow(system, facts, real_losses, log)
-    index = _infrastructure_leakage_index(system, facts, real_losses, log) if real_losses.value >= 0 else None
+    night = _analyse_minimum_night_flow(system, facts, real_losses, findings)
+    index = _infrastructure_leakage_index(system, facts, real_losses, findings) if real_losses.value >= 0 else None
     return WaterBalance(
         system_input=_flow_to_water_balance_volume(inflow, inflow),
         billed=_flow_to_water_balance_volume(billed, inflow),
@@ -160,7 +160,7 @@ def compute_water_balance(system: MeteredSystem, facts: BalanceOptions) -> Water
         mean_pressure_m=system.pressure_m,
         night=night,
         index=index,
-        findings=tuple(log),
+        findings=tuple(findings),
     )
 
 
@@ -175,7 +175,7 @@ def _flow_to_water_balance_volume(flow: Estimate, inflow: Estimate) -> BalanceVo
 
 
 def _analyse_minimum_night_flow(
-    system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, log: list[Finding]
+    system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, findings: list[Finding]
 ) -> NightFlowAnalysis | None:
     """Estimate leakage from the minimum night flow, and warn if it disagrees with the balance's real losses.
 
@@ -189,14 +189,14 @@ def _analyse_minimum_night_flow(
     min_flow = float(hourly_inflow[hour])
     night_use = (facts.night_use or _DEFAULT_NIGHT_USE).flow_in_area(system.billed.value, system.metered_share)
     if facts.night_use is None:
-        log.append(assumption("night-use", share=100 * _DEFAULT_NIGHT_USE.amount.value))
+        findings.append(assumption("night-use", share=100 * _DEFAULT_NIGHT_USE.amount.value))
 
     pressure_m = system.hourly_pressure_m
     if pressure_m is not None and pressure_m[hour] > 0:
         factor_hours = night_day_factor(pressure_m.tolist(), float(pressure_m[hour]), system.leak_exponent)
     else:
         factor_hours = 24.0
-        log.append(assumption("night-day-factor"))
+        findings.append(assumption("night-day-factor"))
 
     night_leakage = Estimate(min_flow, min_flow * system.inflow.relative_margin) - night_use
     leakage = night_leakage.scaled_by(factor_hours / 24)
@@ -204,7 +204,7 @@ def _analyse_minimum_night_flow(
     difference = leakage - real_losses
     if abs(difference.value) > difference.margin:
         code = "night-above-balance" if difference.value > 0 else "night-below-balance"
-        log.append(warning(code, night=leakage.value / LPS, balance=real_losses.value / LPS))
+        findings.append(warning(code, night=leakage.value / LPS, balance=real_losses.value / LPS))
 
     night_to_mean = min_flow / float(np.mean(hourly_inflow))
     peak_to_night = float(hourly_inflow.max()) / min_flow if min_flow > 0 else None
@@ -222,11 +222,11 @@ def _analyse_minimum_night_flow(
 
 
 def _infrastructure_leakage_index(
-    system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, log: list[Finding]
+    system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, findings: list[Finding]
 ) -> LeakageIndex | None:
     """Return the ILI, or None if the length of mains, the connections or the pressure are not known."""
     if not (system.mains_m and facts.connections and system.pressure_m and system.pressure_m > 0):
-        log.append(note("no-leakage-index"))
+        findings.append(note("no-leakage-index"))
         return None
     connections = facts.connections * system.metered_share
     private_pipe_km = facts.private_pipe_m * system.metered_share / 1000
@@ -237,7 +237,7 @@ def _infrastructure_leakage_index(
     lost_m3_per_day = real_losses.value * SECONDS_PER_DAY
     is_reliable = connections >= _ILI_MIN_CONNECTIONS and system.pressure_m >= _ILI_MIN_PRESSURE_M
     if not is_reliable:
-        log.append(warning("index-unreliable", connections=connections, pressure=system.pressure_m))
+        findings.append(warning("index-unreliable", connections=connections, pressure=system.pressure_m))
     ili = lost_m3_per_day / uarl_m3_per_day
     margin_m3_per_day = math.hypot(real_losses.margin * SECONDS_PER_DAY, lost_m3_per_day * _UARL_MARGIN)
     return LeakageIndex(

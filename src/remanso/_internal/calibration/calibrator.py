@@ -112,7 +112,7 @@ def _fit_model_to_flows_and_pressures(
 ) -> CalibratedModel:
     """Map the sensors to the model, look for a step test, and then fit the logged flows and pressures."""
     progress("flows", 0)
-    findings = list(measurements.log)
+    findings = list(measurements.findings)
     flow_channels, loggers = map_sensors_to_nodes_and_links(measurements, before.network, findings)
     channels = measurements.flows + measurements.pressures
     if any(find_readings_during_supply_cuts(logger, channels).any() for logger in measurements.pressures):

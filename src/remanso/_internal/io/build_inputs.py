@@ -55,7 +55,7 @@ class BuildInputs:
     terrains: list[Terrain]
     """A point takes its elevation from the first of these that has one there."""
     customers: Customers
-    log: list[Finding]
+    findings: list[Finding]
     qa_flags: list[QaFlag]
     files: list[InputFileUse]
 
@@ -67,18 +67,18 @@ def read_model_build_inputs(study: StudyFile, progress: Progress) -> BuildInputs
     map_files = MapFileCache()
     pipe_entries = [_with_default_pipe_layers_and_units(entry, study) for entry in keys.pipes]
     frame, network = _read_pipe_files(study, pipe_entries, map_files)
-    log = network.log
+    findings = network.findings
 
-    drawn = _read_devices_from_map_files(study, pipe_entries, map_files, frame, log)
-    devices = merge_study_file_and_map_devices(drawn, study, frame, log)
-    log += report_device_values_read_from_map(devices)
+    drawn = _read_devices_from_map_files(study, pipe_entries, map_files, frame, findings)
+    devices = merge_study_file_and_map_devices(drawn, study, frame, findings)
+    findings += report_device_values_read_from_map(devices)
     devices += _read_logger_locations_as_devices(study, frame)
     terrains = _read_elevation_sources_by_priority(study, network, devices, map_files, frame)
 
     progress("billing", 0)
-    customers = read_customer_billing_and_locations(study, map_files, frame, log)
+    customers = read_customer_billing_and_locations(study, map_files, frame, findings)
     for file in map_files.opened_files:
-        log += file.log
+        findings += file.findings
     pipe_sizes = load_pipe_sizes(keys.pipe_sizes)
     return BuildInputs(
         study=study,
@@ -89,7 +89,7 @@ def read_model_build_inputs(study: StudyFile, progress: Progress) -> BuildInputs
         devices=devices,
         terrains=terrains,
         customers=customers,
-        log=log,
+        findings=findings,
         qa_flags=network.qa_flags + customers.qa_flags,
         files=map_files.uses,
     )
@@ -119,14 +119,14 @@ def _read_pipe_files(
     choices = [choose_pipe_layers(map_files.open(entry), entry) for entry in entries]
     first_layers, _ = choices[0]
     frame, frame_log = choose_model_crs_and_unit(map_files.open(entries[0]), first_layers, keys.crs, entries[0].units)
-    network.log += frame_log
+    network.findings += frame_log
     for entry, (layers, choice_log) in zip(entries, choices, strict=True):
-        network.log += choice_log
+        network.findings += choice_log
         map_files.record_file_use_for_report("pipes", entry, layers)
         read_pipes_from_map_file(map_files.open(entry), layers, entry, keys, frame, network)
     if not network.pipes:
         raise InputError(error("no-lines", file=str(entries[0].file)))
-    network.log += refuse_overlong_or_heaped_pipes(network.pipes, frame.metres_per_unit)
+    network.findings += refuse_overlong_or_heaped_pipes(network.pipes, frame.metres_per_unit)
     return frame, network
 
 
@@ -150,7 +150,7 @@ def _read_devices_from_map_files(
     pipe_entries: list[DataFile],
     map_files: MapFileCache,
     frame: ModelCoordinateFrame,
-    log: list[Finding],
+    findings: list[Finding],
 ) -> list[MapDevice]:
     """Return the devices in the files of `network.devices` or, without that key, in the files of the pipes."""
     entries = study.keys.network.devices
@@ -161,12 +161,12 @@ def _read_devices_from_map_files(
         entries = tuple(entry_by_file.values())
     devices = []
     for entry in entries:
-        devices += _read_devices_from_one_map_file(entry, are_listed, map_files, frame, log)
+        devices += _read_devices_from_one_map_file(entry, are_listed, map_files, frame, findings)
     return devices
 
 
 def _read_devices_from_one_map_file(
-    entry: DataFile, is_listed: bool, map_files: MapFileCache, frame: ModelCoordinateFrame, log: list[Finding]
+    entry: DataFile, is_listed: bool, map_files: MapFileCache, frame: ModelCoordinateFrame, findings: list[Finding]
 ) -> list[MapDevice]:
     """Return the devices in one file. `is_listed` says that the study names it as a file of devices."""
 
@@ -178,14 +178,14 @@ def _read_devices_from_one_map_file(
     layers = select_map_layers_named_in_study(map_files.open(entry), entry, is_default)
     devices = []
     used_layers = []
-    for layer in frame.transform_layers(layers, entry.units, log):
-        layer_devices = list(read_devices_from_map_layer(layer, entry, log))
+    for layer in frame.transform_layers(layers, entry.units, findings):
+        layer_devices = list(read_devices_from_map_layer(layer, entry, findings))
         if layer_devices:
             used_layers.append(layer)
         # In a drawing, a layer of "nodes" is more often one of circles around numbers.
         keeps_junctions = is_listed or layer.extent is None
         devices += [device for device in layer_devices if keeps_junctions or device.kind != "junction"]
-    log += warn_of_open_valves_labelled_closed(map_files.open(entry), entry, devices, frame)
+    findings += warn_of_open_valves_labelled_closed(map_files.open(entry), entry, devices, frame)
     if used_layers or is_listed:
         map_files.record_file_use_for_report("devices", entry, used_layers, len(devices))
     return devices
@@ -214,21 +214,21 @@ def _read_elevation_sources_by_priority(
     The Z of the pipes is used only if the study gives neither terrain files nor a level.
     """
     keys = study.keys.network
-    log = network.log
-    terrains = read_terrain_files(keys.terrain, keys.terrain_units, map_files, frame, log, network.qa_flags)
+    findings = network.findings
+    terrains = read_terrain_files(keys.terrain, keys.terrain_units, map_files, frame, findings, network.qa_flags)
     surveyed = [(*device.xy, device.figures["elevation"]) for device in devices if "elevation" in device.figures]
     if surveyed:
         terrains.insert(0, terrain_known_only_at_points(np.array(surveyed) * (1, 1, keys.terrain_units or 1)))
-        log.append(note("junction-heights", count=len(surveyed)))
+        findings.append(note("junction-heights", count=len(surveyed)))
     if not keys.terrain and keys.ground is None:
         pipe_terrain = _terrain_from_3d_pipe_elevations(study, network, frame)
         if pipe_terrain:
             terrains.append(pipe_terrain)
-            log.append(assumption("drawn-heights"))
+            findings.append(assumption("drawn-heights"))
     level_m = keys.ground
     if level_m is not None:
         terrains.append(lambda xy: GroundElevationSamples.from_elevations(np.full(len(xy), level_m)))
-        log.append(assumption("level-ground", height=level_m))
+        findings.append(assumption("level-ground", height=level_m))
     return terrains
 
 
@@ -242,5 +242,5 @@ def _terrain_from_3d_pipe_elevations(
         first_entry = keys.pipes[0]
         heights = np.concatenate([pipe.xyz[:, 2] for pipe in network.pipes])
         xy_unit_m = frame.metres_per_drawing_unit if _is_cad_file(first_entry) else 1
-        z_unit_m = infer_drawing_elevation_unit_m(heights, xy_unit_m, str(first_entry.file), network.log)
+        z_unit_m = infer_drawing_elevation_unit_m(heights, xy_unit_m, str(first_entry.file), network.findings)
     return terrain_along_3d_lines([pipe.xyz * (1, 1, z_unit_m) for pipe in network.pipes])

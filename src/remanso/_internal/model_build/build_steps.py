@@ -71,7 +71,7 @@ class BuiltModel:
 def build_model_from_drawing(inputs: BuildInputs, progress: Progress) -> BuiltModel:
     """Build an EPANET model from a study's drawing, devices, terrain and billing."""
     study, frame, customers = inputs.study, inputs.frame, inputs.customers
-    findings = list(inputs.log)
+    findings = list(inputs.findings)
     flags = list(inputs.qa_flags)
 
     progress("topology", 0)

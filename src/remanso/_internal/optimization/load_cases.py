@@ -16,7 +16,7 @@ _STEPS_WITHOUT_TANKS = 3
 _STEPS_WITH_TANKS = 6
 _UNEXPLAINED = 0.15
 """The share of the spread of the period's states that the chosen steps may leave unexplained."""
-_MOST_UNWEIGHTED_CASES = 14
+_MAX_UNWEIGHTED_CASES = 14
 _SAMPLED_NODES = 200
 _SAMPLED_STEPS = 300
 _SAME_STATE_M = 1e-2
@@ -43,7 +43,7 @@ class LoadCaseSet:
 
     def with_extra_case(self, case: LoadCase) -> LoadCaseSet:
         """Return the set with one more case to constrain the settings, or itself if it has the case or is full."""
-        if case in self.cases or self.weight.count(0.0) >= _MOST_UNWEIGHTED_CASES:
+        if case in self.cases or self.weight.count(0.0) >= _MAX_UNWEIGHTED_CASES:
             return self
         return replace(self, cases=(*self.cases, case), weight=(*self.weight, 0.0))
 

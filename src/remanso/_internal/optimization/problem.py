@@ -1,4 +1,4 @@
-"""This module states the optimisation problem: the network, the limits, the load cases and the objective."""
+"""This module states the optimisation problem: the network, the limits, the design loads and the objective."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ _VOLUME_SLACK = 0.002
 DELIVERY_SLACK = 0.02
 FLOW_SLACK = 0.01
 """A pipe that is already too fast may gain this share, which is less than EPANET's own error can be."""
-_LEAST_DELIVERY_M3S = 1e-5
+_MIN_DELIVERY_M3S = 1e-5
 
 
 class Violation(StrEnum):
@@ -79,7 +79,7 @@ class PlanRules:
         at_junctions_m = np.where(baseline.has_customers, service_m, 0.0)
         required_m = np.where(network.nodes.is_junction, at_junctions_m, -np.inf)
         mean_inflow_m3s = baseline.step_duration_share @ baseline.outflow_m3s
-        is_filled = (network.nodes.kind == NodeKind.RESERVOIR) & (mean_inflow_m3s > _LEAST_DELIVERY_M3S)
+        is_filled = (network.nodes.kind == NodeKind.RESERVOIR) & (mean_inflow_m3s > _MIN_DELIVERY_M3S)
         rated_m3s = network.links.area_m2 * (safety.max_velocity_ms or np.inf)
         return PlanRules(
             baseline=baseline,

@@ -1,7 +1,7 @@
 """This module sets how hard to search.
 
-Effort is counted in moves and set by the network's size alone, so no result depends on the machine or on the budget
-of valves and closures.
+Effort is counted in moves and set by the network's size alone. So no result depends on the machine, and a larger
+budget of valves or closures does not thin the search of the smaller ones.
 """
 
 from __future__ import annotations
@@ -59,15 +59,70 @@ class SearchEffort:
         )
 
 
-_FINE = (0, 1, 2, 4, 6, 10, 20, math.inf)
-_COARSE = (0, 4, 10, 30, math.inf)
+_SMALL = SearchEffort(
+    closure_budgets=(0, 4, 10, 30, math.inf),
+    parents=4,
+    screened=70,
+    local_moves=12,
+    finalists=5,
+    iterations=9,
+    patience=4,
+    relocated_valves=4,
+    spare_pressure_levels=8,
+    full_runs=12,
+    batch_size=10,
+    least_load_cases=3,
+    finalist_rounds=5,
+    least_gain=3e-4,
+)
+_TINY = replace(
+    _SMALL,
+    closure_budgets=(0, 1, 2, 4, 6, 10, 20, math.inf),
+    parents=3,
+    screened=90,
+    local_moves=16,
+    iterations=10,
+    relocated_valves=6,
+    batch_size=16,
+    least_gain=2e-4,
+)
+_MEDIUM = SearchEffort(
+    closure_budgets=_SMALL.closure_budgets,
+    parents=2,
+    screened=36,
+    local_moves=7,
+    finalists=3,
+    iterations=6,
+    patience=3,
+    relocated_valves=2,
+    spare_pressure_levels=8,
+    full_runs=4,
+    batch_size=8,
+    least_gain=1e-3,
+)
+_LARGE = replace(
+    _MEDIUM,
+    parents=1,
+    screened=26,
+    local_moves=5,
+    finalists=2,
+    iterations=5,
+    relocated_valves=1,
+    full_runs=3,
+    batch_size=5,
+    least_gain=2e-3,
+)
+_VERY_LARGE = replace(
+    _LARGE, screened=24, local_moves=4, iterations=4, patience=2, spare_pressure_levels=7, full_runs=2, batch_size=3
+)
+_HUGE = replace(_VERY_LARGE, screened=16, iterations=3, spare_pressure_levels=6, batch_size=1, searches_again=False)
 _EFFORTS = (
-    (1_000, SearchEffort(_FINE, 3, 90, 16, 5, 10, 4, 6, 8, 12, 16, 3, finalist_rounds=5, least_gain=2e-4)),
-    (2_000, SearchEffort(_COARSE, 4, 70, 12, 5, 9, 4, 4, 8, 12, 10, 3, finalist_rounds=5, least_gain=3e-4)),
-    (4_000, SearchEffort(_COARSE, 2, 36, 7, 3, 6, 3, 2, 8, 4, 8, least_gain=1e-3)),
-    (12_000, SearchEffort(_COARSE, 1, 26, 5, 2, 5, 3, 1, 8, 3, 5)),
-    (40_000, SearchEffort(_COARSE, 1, 24, 4, 2, 4, 2, 1, 7, 2, 3)),
-    (math.inf, SearchEffort(_COARSE, 1, 16, 4, 2, 3, 2, 1, 6, 2, 1, searches_again=False)),
+    (1_000, _TINY),
+    (2_000, _SMALL),
+    (4_000, _MEDIUM),
+    (12_000, _LARGE),
+    (40_000, _VERY_LARGE),
+    (math.inf, _HUGE),
 )
 """Each effort, after the most work per move that it is for: nodes and links, times load cases."""
 

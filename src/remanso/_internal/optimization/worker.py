@@ -42,7 +42,7 @@ class PlannerWorker:
     def call_method_for_each_job(
         self, method: Callable[..., _Result], calls: Sequence[tuple[Any, ...]]
     ) -> list[_Result]:
-        """Call a method such as `Evaluator.screen` on this worker's own part, once for each tuple of arguments."""
+        """Call a method such as `Evaluator.screen_layout` on this worker's own part, for each tuple of arguments."""
         class_name, method_name = method.__qualname__.split(".")
         bound_method = getattr(self._parts[class_name], method_name)
         return [bound_method(*arguments) for arguments in calls]

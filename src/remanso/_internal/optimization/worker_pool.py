@@ -25,7 +25,7 @@ from remanso._internal.optimization.worker import PlannerWorker
 _Result = TypeVar("_Result")
 _WORTH_SHARING = 300
 """The least nodes and links, times valves, that repay the second or two in which a process starts."""
-_MOST_PROCESSES = 8
+_MAX_PROCESSES = 8
 # Each process holds its own baseline, so memory limits their number.
 _POOL_BYTES = 1_400_000_000
 _PROCESS_BYTES = 130_000_000
@@ -64,7 +64,7 @@ class WorkerPool:
         self.local_worker.close()
 
     async def run_job(self, method: Callable[..., _Result], *arguments: Any) -> _Result:
-        """Run one job, such as `Verifier.verify_candidate`, and return its result."""
+        """Run one job, such as `PlanVerifier.verify_candidate`, and return its result."""
         (result,) = await self.run_jobs(method, [arguments])
         return result
 
@@ -117,7 +117,7 @@ def _choose_worker_process_count(problem: PlanningProblem, cores: int) -> int:
     if problem.site_constraints.is_whole_plan or elements * problem.options.max_valves < _WORTH_SHARING:
         return 1
     bytes_each = _PROCESS_BYTES + elements * (_BYTES_PER_ELEMENT + _BYTES_PER_VALUE * len(problem.baseline.time_s))
-    return min(cores, _MOST_PROCESSES, max(_POOL_BYTES // bytes_each, 2))
+    return min(cores, _MAX_PROCESSES, max(_POOL_BYTES // bytes_each, 2))
 
 
 def _initialise_worker_process(problem_file: Path) -> None:

@@ -13,9 +13,9 @@ from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
 from remanso._internal.reporting.writers.monitor_draft import draft_monitoring_config
 from remanso._internal.study.results.build import Build, built_model_behind_result
 from remanso._internal.study.results.calibration import Calibration, calibrated_model_behind_result
+from remanso._internal.study.results.plan.works import works_to_plan_csv_rows
 from remanso._internal.study.results.ranking import Ranking
 from remanso._internal.study.results.study import Study, simulation_details_of_study
-from remanso._internal.study.results.works import works_to_plan_csv_rows
 
 
 def render_study_output_files(study: Study) -> dict[str, bytes]:

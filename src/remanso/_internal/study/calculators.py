@@ -26,7 +26,7 @@ def _calculate_demand_forecast(options: OptionParser) -> CalculatorResult:
 
     code = load_design_code(options.path("code"))
     result = forecast_demand(read_demand_forecast_inputs(options, code))
-    return replace(result, findings=result.findings + code.log)
+    return replace(result, findings=result.findings + code.findings)
 
 
 def _calculate_tank_storage(options: OptionParser) -> CalculatorResult:
@@ -40,7 +40,7 @@ def _calculate_tank_storage(options: OptionParser) -> CalculatorResult:
     code = load_design_code(options.path("code"))
     tank = read_tank_storage_inputs(options, code)
     return compare_tank_capacity_with_need(
-        replace(tank, log=tank.log + code.log), yearly_tank_demands_from_given_flow(tank), code
+        replace(tank, findings=tank.findings + code.findings), yearly_tank_demands_from_given_flow(tank), code
     )
 
 
@@ -54,7 +54,7 @@ def _calculate_trunk_main_hydraulics(options: OptionParser) -> CalculatorResult:
     code = load_design_code(options.path("code"))
     pipe_sizes = load_pipe_sizes(options.path("pipe_sizes"))
     main = read_trunk_main_inputs(options, pipe_sizes, code.value("peak_day"))
-    main = replace(main, log=main.log + code.log)
+    main = replace(main, findings=main.findings + code.findings)
     catalogue = load_valve_catalogue(options.text("catalogue") or None)
     return design_trunk_main(main, code, catalogue)
 
@@ -80,7 +80,7 @@ def _calculate_prv_size(options: OptionParser) -> CalculatorResult:
     from remanso._internal.io.options.valve_duty_points import read_altitude_or_sea_level, read_valve_duty_points
     from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
     from remanso._internal.prv.valve_duty import ValveDuty
-    from remanso._internal.study.results.valve_sizing import size_valve_for_duty
+    from remanso._internal.study.results.plan.valve_sizing import size_valve_for_duty
 
     options.require("flow", "inlet", "outlet")
     given = options.values

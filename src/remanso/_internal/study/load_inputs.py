@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from remanso._internal.io.study_file.reader import StudyFile
     from remanso._internal.model_build.build_steps import BuiltModel
 
-_MOST_ON_ISLANDS_PERCENT = 25
+_MAX_ON_ISLANDS_PERCENT = 25
 """With more of its pipe left out, a built model is not the town."""
 
 
@@ -201,7 +201,7 @@ def _read_flow_and_pressure_logs(request: StudyRequest, crs: str | None) -> Meas
     with study_file.attribute_errors_to_keys(request.typed):
         logs = read_flow_and_pressure_logs(given, crs, without_cuts=True)
     flaws = [replace(flaw, file=study_file.relative_path(flaw.file)) for flaw in logs.flaws]
-    return replace(logs, flaws=flaws, log=study_file.findings_with_relative_paths(logs.log))
+    return replace(logs, flaws=flaws, findings=study_file.findings_with_relative_paths(logs.findings))
 
 
 def _require_elevations_and_demand(built_model: BuiltModel) -> None:
@@ -210,7 +210,7 @@ def _require_elevations_and_demand(built_model: BuiltModel) -> None:
     errors = [replace(finding, severity=Severity.ERROR) for finding in missing_data]
     left_out_m = sum(island.length_m for island in built_model.islands)
     left_out_percent = 100 * left_out_m / (left_out_m + built_model.model.graph.length_m.sum())
-    if left_out_percent > _MOST_ON_ISLANDS_PERCENT:
+    if left_out_percent > _MAX_ON_ISLANDS_PERCENT:
         errors.append(error("mostly-islands", file=built_model.files[0].name, share=left_out_percent))
     if errors:
         raise InputError(*errors)

@@ -36,13 +36,13 @@ from remanso._internal.study import supply_checks
 from remanso._internal.study.baseline_preparation import prepare_baseline_model
 from remanso._internal.study.load_inputs import StudyInputs
 from remanso._internal.study.planning import appraise_plan_cost_and_saving, define_planning_problem
-from remanso._internal.study.results import alternatives, dmas, works
 from remanso._internal.study.results.build import summarise_built_model
 from remanso._internal.study.results.calibration import summarise_calibration
 from remanso._internal.study.results.detail import PlanHydraulics, StudyDetail
 from remanso._internal.study.results.network_state import summarise_run_leakage_and_pressure
-from remanso._internal.study.results.safety import SafetyChecks, summarise_plan_side_effects
-from remanso._internal.study.results.saving_range import (
+from remanso._internal.study.results.plan import alternatives, dmas, works
+from remanso._internal.study.results.plan.safety import SafetyChecks, summarise_plan_side_effects
+from remanso._internal.study.results.plan.saving_range import (
     LeakExponentCase,
     choose_leak_exponents_to_try,
     evaluate_saving_at_leak_exponent,

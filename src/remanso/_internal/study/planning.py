@@ -1,4 +1,4 @@
-"""This module is the one entry to planning: a study and the workbench's what-if both state and value plans here."""
+"""This module states the planning problem and values a plan, for a study and for the workbench's what-if alike."""
 
 from __future__ import annotations
 

@@ -300,7 +300,7 @@ def _tank_with_modelled_filling_hours(tank: TankInputs, zone: TankZone) -> TankI
     inflow_m3s = supply_m3s * is_on
     factors_by_minute = np.repeat(inflow_m3s / np.mean(inflow_m3s), 60)
     finding = assumption("tank-filled-as-modelled", name=tank.name, hours=hours_on)
-    return replace(tank, inflow_factors=factors_by_minute, log=(*tank.log, finding))
+    return replace(tank, inflow_factors=factors_by_minute, findings=(*tank.findings, finding))
 
 
 def _check_tank_storage_for_zone(
@@ -316,8 +316,9 @@ def _check_tank_storage_for_zone(
     if zone.floating_swing_m3 <= max(storage.regulation_m3, 1):
         return storage
     finding = warning("tank-floats", name=storage.name, swing=zone.floating_swing_m3)
-    is_enough = None if storage.is_enough else storage.is_enough
-    return replace(storage, is_enough=is_enough, findings=(*storage.findings, finding))
+    if storage.is_enough:
+        storage = replace(storage, is_enough=None)
+    return replace(storage, findings=(*storage.findings, finding))
 
 
 def _tank_demands_from_zone(

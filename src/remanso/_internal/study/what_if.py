@@ -20,9 +20,9 @@ from remanso._internal.optimization.starting_plans import build_plan_of_mandator
 from remanso._internal.optimization.verification.rounding import order_stations_by_head
 from remanso._internal.optimization.worker import PlannerWorker
 from remanso._internal.study.planning import appraise_plan_cost_and_saving
-from remanso._internal.study.results import works
 from remanso._internal.study.results.detail import PlanHydraulics
 from remanso._internal.study.results.network_state import NetworkState, summarise_run_leakage_and_pressure
+from remanso._internal.study.results.plan import works
 
 _FIRST_DROP_M = 10.0
 """A PRV that is placed with no setting starts this far below today's lowest pressure."""

@@ -28,7 +28,7 @@ from remanso._internal.workbench.run_file import (
     restore_planning_problem,
 )
 
-_MOST_MARKED_NODES = 400
+_MAX_MARKED_NODES = 400
 
 
 class WhatIfSession:
@@ -137,4 +137,4 @@ def _nodes_in_violation(verdicts: Sequence[RuleVerdict]) -> list[int]:
     if not excess_by_node:
         return []
     worst = np.max(excess_by_node, axis=0)
-    return [int(node) for node in np.argsort(-worst)[:_MOST_MARKED_NODES] if worst[node] > PRESSURE_SLACK_M]
+    return [int(node) for node in np.argsort(-worst)[:_MAX_MARKED_NODES] if worst[node] > PRESSURE_SLACK_M]

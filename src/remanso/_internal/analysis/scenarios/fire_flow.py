@@ -22,7 +22,7 @@ PRESSURE_TOLERANCE_M = 0.05
 """A pressure may miss its limit by this much and still comply."""
 AT_RISK_ABOVE_M = 1
 """A junction with more pressure than this before a fire must not fall below zero during it."""
-_LEAST_SPARE_M = 1e-3
+_MIN_SPARE_M = 1e-3
 _UNSOLVED_M = -1e3
 """The spare pressure given to a fire that EPANET cannot solve, so that it counts as the worst."""
 _MAX_FIRE_FLOW_M3S = 0.5
@@ -165,7 +165,7 @@ class FireFlowSolver:
         # A PRV may hold a hydrant just under the fire pressure, whatever it draws.
         allowance_m = 0.0
         if self.withstands_fire(fire):
-            allowance_m = max(_LEAST_SPARE_M - self.fire_pressures(fire).spare_m, 0)
+            allowance_m = max(_MIN_SPARE_M - self.fire_pressures(fire).spare_m, 0)
 
         def spare_m(flow_m3s: float) -> float:
             load = fire

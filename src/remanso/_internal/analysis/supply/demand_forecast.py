@@ -130,13 +130,13 @@ def forecast_demand(inputs: DemandInputs, model: ModelledFlows | None = None) ->
 
     In a study, the model's flows supply the allowance and the leakage where the inputs give none.
     """
-    log = list(inputs.log)
+    findings = list(inputs.findings)
     growth = inputs.zones[0].growth  # The zones share their years, method and censuses.
     years = np.array(growth.years)
     elapsed_share = (years - years[0]) / (years[-1] - years[0])
 
     # These tables have a row for each zone and a column for each year.
-    town_allowance_m3s = _default_per_capita_demand_m3s(inputs, model, log)
+    town_allowance_m3s = _default_per_capita_demand_m3s(inputs, model, findings)
     people = np.array([_zone_population_by_year(zone) for zone in inputs.zones])
     first_allowance_m3s = np.array([[zone.allowance_m3s or town_allowance_m3s] for zone in inputs.zones])
     final_allowance_m3s = inputs.final_allowance_m3s or first_allowance_m3s
@@ -144,15 +144,15 @@ def forecast_demand(inputs: DemandInputs, model: ModelledFlows | None = None) ->
     leakage_m3s = _forecast_leakage_by_zone_m3s(inputs, model, use_m3s, elapsed_share)
 
     if inputs.losses is None:
-        log.append(assumption("leaks-from-study" if model else "no-leaks-counted"))
+        findings.append(assumption("leaks-from-study" if model else "no-leaks-counted"))
     use_today_m3s = use_m3s[:, 0].sum()
     if model and abs(use_today_m3s / model.use_m3s - 1) > _MODEL_TOLERANCE:
-        log.append(warning("allowance-unlike-model", use=use_today_m3s / LPS, model=model.use_m3s / LPS))
+        findings.append(warning("allowance-unlike-model", use=use_today_m3s / LPS, model=model.use_m3s / LPS))
     town = _tabulate_yearly_population_and_flows(
         inputs, people.sum(axis=0), use_m3s.sum(axis=0), leakage_m3s.sum(axis=0)
     )
-    log += _warn_of_population_beyond_design_code(inputs, town)
-    log.append(
+    findings += _warn_of_population_beyond_design_code(inputs, town)
+    findings.append(
         assumption(
             "code-factors", code=inputs.code.name, day=inputs.peak_day, hour=inputs.peak_hour, night=inputs.night
         )
@@ -180,7 +180,7 @@ def forecast_demand(inputs: DemandInputs, model: ModelledFlows | None = None) ->
         years=town,
         zones=tuple(zones),
         components=_design_flows_by_system_component(inputs, town[0], town[-1]),
-        findings=tuple(log),
+        findings=tuple(findings),
     )
 
 
@@ -188,7 +188,7 @@ def _zone_population_by_year(zone: DemandZone) -> list[float]:
     return [zone.people * zone.growth.population_factor_in_year(year) for year in zone.growth.years]
 
 
-def _default_per_capita_demand_m3s(inputs: DemandInputs, model: ModelledFlows | None, log: list[Finding]) -> float:
+def _default_per_capita_demand_m3s(inputs: DemandInputs, model: ModelledFlows | None, findings: list[Finding]) -> float:
     """Return today's consumption per person, for the zones that have no allowance of their own.
 
     It is the one that is given, or else it comes from what is billed, from the model's use, or from the design code.
@@ -202,13 +202,13 @@ def _default_per_capita_demand_m3s(inputs: DemandInputs, model: ModelledFlows | 
         people = inputs.billed_people or inputs.people
         allowance_m3s = billed_m3s / people
         litres = allowance_m3s / LITRES_A_DAY
-        log.append(assumption("allowance-billed", litres=litres, flow=billed_m3s / LPS, people=people))
+        findings.append(assumption("allowance-billed", litres=litres, flow=billed_m3s / LPS, people=people))
         if not _LIKELY_LITRES[0] <= litres <= _LIKELY_LITRES[1]:
-            log.append(warning("allowance-unlikely", litres=litres))
+            findings.append(warning("allowance-unlikely", litres=litres))
         return allowance_m3s
     rule = inputs.code.find_rule("allowance", inputs.people, inputs.climate)
     assert rule is not None
-    log.append(assumption("allowance-code", litres=rule.value, code=inputs.code.name))
+    findings.append(assumption("allowance-code", litres=rule.value, code=inputs.code.name))
     return rule.value * LITRES_A_DAY
 
 

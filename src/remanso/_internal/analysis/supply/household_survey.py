@@ -64,7 +64,7 @@ class HouseholdSurvey:
 
 def analyse_household_survey(inputs: HouseholdSurveyInputs) -> HouseholdSurvey:
     """Work out the sample size, tally any answers, and warn if too few households answered."""
-    log = list(inputs.log)
+    findings = list(inputs.findings)
     size = sample_size(inputs.population, inputs.confidence, inputs.error, inputs.proportion)
     answered = max((question.answered for question in inputs.questions), default=None)
     reached_error_percent = None
@@ -77,8 +77,8 @@ def analyse_household_survey(inputs: HouseholdSurveyInputs) -> HouseholdSurvey:
         )
         reached_error_percent = 100 * z_score(inputs.confidence) * math.sqrt(variance)
         if answered < size:
-            log.append(warning("sample-small", answered=answered, size=size, error=reached_error_percent))
-    log.append(assumption("sample-random"))
+            findings.append(warning("sample-small", answered=answered, size=size, error=reached_error_percent))
+    findings.append(assumption("sample-random"))
     return HouseholdSurvey(
         sample_size=size,
         population=inputs.population,
@@ -88,7 +88,7 @@ def analyse_household_survey(inputs: HouseholdSurveyInputs) -> HouseholdSurvey:
         answered=answered,
         reached_error_percent=reached_error_percent,
         questions=tuple(_tally_questionnaire_answers(question, inputs) for question in inputs.questions),
-        findings=tuple(log),
+        findings=tuple(findings),
     )
 
 

@@ -63,7 +63,7 @@ class MainFieldCheck:
 
 
 def check_trunk_main_field_readings(
-    points: Sequence[RoutePoint], viscosity: float, readings: TrunkMainReadings, log: list[Finding]
+    points: Sequence[RoutePoint], viscosity: float, readings: TrunkMainReadings, findings: list[Finding]
 ) -> MainFieldCheck:
     """Check the readings for lost flow and for more or less head loss than theory gives.
 
@@ -71,14 +71,14 @@ def check_trunk_main_field_readings(
         points: The route, with the flow of every reach filled in. The first reach's serves if no inflow was read.
         viscosity: The water's kinematic viscosity, in m²/s.
         readings: The flows and pressures at the source and at the gauge.
-        log: The findings, to which this adds its own.
+        findings: The findings, to which this adds its own.
     """
     stretch = [readings.gauge_point]  # From the gauge back to the first point after the source.
     while points[stretch[-1]].parent > 0:
         stretch.append(points[stretch[-1]].parent)
     reach_flows_m3s = [points[index].flows_m3s[0] for index in stretch]
     if max(reach_flows_m3s) > _OFFTAKE_FLOW_RATIO * min(reach_flows_m3s):
-        log.append(warning("stretch-has-offtake", flow=(max(reach_flows_m3s) - min(reach_flows_m3s)) / LPS))
+        findings.append(warning("stretch-has-offtake", flow=(max(reach_flows_m3s) - min(reach_flows_m3s)) / LPS))
 
     inflow_m3s = readings.inflow_m3s
     if not np.isfinite(inflow_m3s).any():
@@ -89,7 +89,7 @@ def check_trunk_main_field_readings(
         flow_loss = _flow_lost_between_meters(
             inflow_m3s[has_both_flows], readings.outflow_m3s[has_both_flows], readings.meter_accuracy
         )
-    log.append(
+    findings.append(
         assumption(
             "field-accuracy",
             meter=100 * readings.meter_accuracy,

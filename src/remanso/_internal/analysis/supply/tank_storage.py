@@ -137,13 +137,13 @@ def compare_tank_capacity_with_need(
         is_enough = not short_years
         too_small_in = short_years[0] if short_years else None
 
-    log = list(tank.log)
+    findings = list(tank.findings)
     if today.population is None:
-        log.append(warning("tank-no-people"))
+        findings.append(warning("tank-no-people"))
     else:
-        log.append(assumption("tank-reserves", code=code.name))
+        findings.append(assumption("tank-reserves", code=code.name))
     if tank.has_no_curve:
-        log.append(assumption("tank-by-rule", share=code.value("regulation_percent", today.population or 0)))
+        findings.append(assumption("tank-by-rule", share=code.value("regulation_percent", today.population or 0)))
     return StorageCheck(
         name=tank.name,
         flow_lps=today.flow_lps,
@@ -158,7 +158,7 @@ def compare_tank_capacity_with_need(
         too_small_in=too_small_in,
         years=years,
         mass_curve=() if tank.has_no_curve else _tank_mass_curve(tank, demands[0]),
-        findings=tuple(log),
+        findings=tuple(findings),
     )
 
 

@@ -100,7 +100,7 @@ class MainHydraulics:
     reaches: tuple[MainReach, ...]
     points: tuple[MainPoint, ...]
     inlets: list[TankInlet]
-    log: list[Finding]
+    findings: list[Finding]
 
 
 def analyse_trunk_main_hydraulics(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> MainHydraulics:
@@ -137,14 +137,16 @@ def analyse_trunk_main_hydraulics(points: Sequence[RoutePoint], viscosity: float
         _summarise_trunk_main_reach(points, indices, flows_by_year, losses_by_year, static_head_m)
         for indices in _split_main_into_uniform_reaches(points)
     )
-    log = [
+    findings = [
         *_warn_of_too_little_head_to_fill_tanks(inlets),
         *_check_pipe_ratings_and_velocities(reaches, code),
         *_warn_of_negative_pressure_along_main(points, heads_by_year),
         *_warn_of_suction_at_unthrottled_flow(points, line, today_m3s, unthrottled_m3s),
         *_note_air_valve_and_washout_sites(points),
     ]
-    return MainHydraulics(reaches, _tabulate_heads_along_trunk_main(points, static_head_m, heads_by_year), inlets, log)
+    return MainHydraulics(
+        reaches, _tabulate_heads_along_trunk_main(points, static_head_m, heads_by_year), inlets, findings
+    )
 
 
 def _none_if_nan(value: float) -> float | None:

@@ -87,7 +87,7 @@ def flow_lost_between_measurements(sent: Estimate, received: Estimate, scatter_m
 
 def compute_weir_flows(inputs: WeirInputs) -> WeirGauging:
     """Work out the flow over each weir with its margin, and compare their total with the flow that was produced."""
-    log = [assumption("weir-kind", coefficient=100 * _COEFFICIENT_ERROR, head=1000 * _HEAD_ERROR_M)]
+    findings = [assumption("weir-kind", coefficient=100 * _COEFFICIENT_ERROR, head=1000 * _HEAD_ERROR_M)]
     weirs = []
     total = Estimate(0.0)
     for number, (width_m, head_m, crest_m) in enumerate(inputs.weirs, start=1):
@@ -98,8 +98,8 @@ def compute_weir_flows(inputs: WeirInputs) -> WeirGauging:
         coefficient = weir_discharge_coefficient(head_m, crest_m)
         weirs.append(WeirFlow(width_m, head_m, crest_m, coefficient, flow_m3s / LPS, margin_m3s / LPS))
         if head_m < _MIN_HEAD_M or head_m > _MAX_HEAD_TO_CREST * crest_m:
-            log.append(warning("weir-out-of-range", number=number, head=head_m, least=_MIN_HEAD_M, crest=crest_m))
+            findings.append(warning("weir-out-of-range", number=number, head=head_m, least=_MIN_HEAD_M, crest=crest_m))
     # One formula serves all the weirs, so its error does not average out.
     total += Estimate(0.0, total.value * _COEFFICIENT_ERROR)
     balance = flow_lost_between_measurements(inputs.produced, total) if inputs.produced else None
-    return WeirGauging(total.value / LPS, total.margin / LPS, tuple(weirs), balance, tuple(log))
+    return WeirGauging(total.value / LPS, total.margin / LPS, tuple(weirs), balance, tuple(findings))

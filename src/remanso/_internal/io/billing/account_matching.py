@@ -115,7 +115,9 @@ def _many_texts_are_duplicates(texts: list[str]) -> bool:
     return len(set(texts)) < _MOSTLY * len(texts)
 
 
-def warn_of_suspect_duplicate_bills(table: DataTable, row_pairs: list[tuple[int, int]], log: list[Finding]) -> None:
+def warn_of_suspect_duplicate_bills(
+    table: DataTable, row_pairs: list[tuple[int, int]], findings: list[Finding]
+) -> None:
     """Warn if an account's extra rows for a period look like other charges, rather than second meters.
 
     A second meter's row is like the first's. A sewer charge or a cancelled bill differs in a column of few values.
@@ -127,7 +129,9 @@ def warn_of_suspect_duplicate_bills(table: DataTable, row_pairs: list[tuple[int,
         distinct = set(texts)
         may_give_kind = len(distinct) <= _MAX_ROW_KINDS and any(map(str.isalpha, "".join(distinct)))
         if may_give_kind and np.mean([texts[first] != texts[other] for first, other in row_pairs]) > _NEARLY_ALL:
-            log.append(warning("rows-of-two-kinds", file=table.file_and_sheet, count=len(row_pairs), column=header))
+            findings.append(
+                warning("rows-of-two-kinds", file=table.file_and_sheet, count=len(row_pairs), column=header)
+            )
             return
 
 

@@ -78,19 +78,19 @@ class _Bills(NamedTuple):
 
 
 def read_accounts_from_billing(
-    sources: Sequence[BillingSource], keys: CustomerKeys, log: list[Finding]
+    sources: Sequence[BillingSource], keys: CustomerKeys, findings: list[Finding]
 ) -> BilledAccounts:
     """Merge the billing tables into accounts, and give each account its mean use and its QA flags."""
-    tables = _drop_billing_total_rows_and_sheets(sources, keys.join_on, log)
+    tables = _drop_billing_total_rows_and_sheets(sources, keys.join_on, findings)
     register = AccountRegister()
     kinds = set[_BillingValueKind]()
     bills_by_table = []
     for source, (finder, shapes, layout) in enumerate(tables):
         identities = read_account_and_meter_ids(finder, keys.join_on, is_long=not layout.months)
-        entries = read_billed_volumes_and_dates(finder, layout, keys, identities.accounts_have_several_rows, log)
+        entries = read_billed_volumes_and_dates(finder, layout, keys, identities.accounts_have_several_rows, findings)
         kinds.add(_BillingValueKind(entries.are_readings, entries.period_days is None, entries.were_flows))
         account_of_row = register.add_billing_table(finder, identities, shapes, entries)
-        warn_of_suspect_duplicate_bills(finder.table, register.same_period_rows, log)
+        warn_of_suspect_duplicate_bills(finder.table, register.same_period_rows, findings)
         bills_by_table.append(_flatten_table_into_bills(entries, account_of_row, source))
     register.normalise_tariffs()
     accounts = register.accounts
@@ -109,7 +109,7 @@ def read_accounts_from_billing(
         days = sum_by_group(bills.account, bills.period_days, len(accounts))
         if kind.are_by_month:
             days += count_billed_days(
-                bills.account, bills.month, bills.day, bills.value_m3, entries.months_per_bill, file, log
+                bills.account, bills.month, bills.day, bills.value_m3, entries.months_per_bill, file, findings
             )
         _flag_accounts_with_outsized_bills(bills, accounts)
     if not volume_m3.sum() > 0:
@@ -122,12 +122,12 @@ def read_accounts_from_billing(
     typical_m3 = float(np.median([account.m3_per_month for account in accounts if account.use_m3s]))
     is_plausible = _MIN_TYPICAL_M3_PER_MONTH <= typical_m3 <= _MAX_TYPICAL_M3_PER_MONTH
     if not is_plausible and not kind.were_flows and len(accounts) >= _MIN_ACCOUNTS_TO_JUDGE:
-        log.append(warning("use-unlikely", file=file, usual=typical_m3))
+        findings.append(warning("use-unlikely", file=file, usual=typical_m3))
     return BilledAccounts(accounts, None if kind.were_flows else usual_days, register.copied_rows)
 
 
 def _drop_billing_total_rows_and_sheets(
-    sources: Sequence[BillingSource], join_on: Sequence[str], log: list[Finding]
+    sources: Sequence[BillingSource], join_on: Sequence[str], findings: list[Finding]
 ) -> list[tuple[ColumnFinder, Shapes | None, BillingLayout]]:
     """Return each table with its layout, leaving out the rows and the sheets that only sum up others."""
     tables = []
@@ -145,7 +145,7 @@ def _drop_billing_total_rows_and_sheets(
     summaries = find_billing_summary_sheets(figures_by_table)
     for index in summaries:
         summary, _, _ = tables[index]
-        log.append(note("summary-skipped", file=summary.table.file_and_sheet))
+        findings.append(note("summary-skipped", file=summary.table.file_and_sheet))
     return [table for index, table in enumerate(tables) if index not in summaries]
 
 

@@ -36,7 +36,7 @@ _SAMPLE_BILLS = 50
 
 
 def find_days_per_bill(
-    finder: ColumnFinder, header: str, month: Ints, day: Floats, volumes_m3: Floats, log: list[Finding]
+    finder: ColumnFinder, header: str, month: Ints, day: Floats, volumes_m3: Floats, findings: list[Finding]
 ) -> Floats | None:
     """Return how many days each row's volume took, in a table with one column of use. None if each took its month.
 
@@ -49,7 +49,7 @@ def find_days_per_bill(
         month: Each row's month, or `UNDATED`.
         day: Each row's day, as a date's ordinal.
         volumes_m3: Each row's volume.
-        log: The findings, to which the assumptions are added.
+        findings: The findings, to which the assumptions are added.
     """
     table = finder.table
     days = _read_days_per_bill_from_columns(finder, day)
@@ -60,10 +60,10 @@ def find_days_per_bill(
     header_months = parse_billing_period_length_months(header)
     if header_months in (None, 1) and (month != UNDATED).all():
         if header_months is None and not _dates_reveal_billing_period(finder, month):
-            log.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
+            findings.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
         return None
     stated_months = header_months or parse_billing_period_length_months(table.title)
-    months = _months_per_bill_checked_by_volume(stated_months, typical_m3, table, header, log)
+    months = _months_per_bill_checked_by_volume(stated_months, typical_m3, table, header, findings)
     return np.full(len(table), months * DAYS_PER_MONTH)
 
 
@@ -100,7 +100,7 @@ def _dates_reveal_billing_period(finder: ColumnFinder, month: Ints) -> bool:
 
 
 def _months_per_bill_checked_by_volume(
-    stated_months: float | None, typical_m3: float, table: DataTable, header: str, log: list[Finding]
+    stated_months: float | None, typical_m3: float, table: DataTable, header: str, findings: list[Finding]
 ) -> float:
     """Return the months that each bill covers, and raise if the typical volume leaves that in doubt."""
     # A modeller's "demand" is a flow, in any unit.
@@ -108,13 +108,13 @@ def _months_per_bill_checked_by_volume(
     if stated_months is None:
         if not looks_monthly:
             raise table.fault("period-unknown", column=header, usual=typical_m3)
-        log.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
+        findings.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
         return 1
     if stated_months > 1 and looks_monthly and "average" in find_vocabulary_meanings_in_text("hint", header):
         # The mean of some months is a month's figure, but a "bimonthly mean" may be a bill's.
         if first_vocabulary_meaning_in_text("period", header) in ("2", "3", "4"):
             raise table.fault("period-unknown", column=header, usual=typical_m3)
-        log.append(
+        findings.append(
             warning(
                 "mean-taken-as-monthly",
                 file=table.file_and_sheet,
@@ -137,7 +137,7 @@ def count_billed_days(
     volume_m3: Floats,
     stated_months: float | None,
     file: str,
-    log: list[Finding],
+    findings: list[Finding],
 ) -> float:
     """Return the days that a whole billing covers: those of its months, unless rounds of readings straddle them.
 
@@ -148,7 +148,7 @@ def count_billed_days(
         volume_m3: Each bill's volume.
         stated_months: How many months a bill covers, if the study file or the header says.
         file: The name to show in findings.
-        log: The findings, to which the assumptions and warnings are added.
+        findings: The findings, to which the assumptions and warnings are added.
     """
     months, month_of_bill = np.unique(month, return_inverse=True)
     totals_m3 = np.bincount(month_of_bill, np.maximum(volume_m3, 0))
@@ -158,7 +158,7 @@ def count_billed_days(
     months = months[is_billed].astype(int)
     totals_m3 = totals_m3[is_billed]
     bill_counts = bill_counts[is_billed]
-    months_per_bill = _infer_months_per_bill(months, stated_months, file, log)
+    months_per_bill = _infer_months_per_bill(months, stated_months, file, findings)
 
     months_of_rounds = _months_covered_by_meter_readings(account, month, day)
     if months_of_rounds is not None and months_of_rounds < len(months) * months_per_bill:
@@ -168,7 +168,7 @@ def count_billed_days(
     has_few_bills = bill_counts < _SHORT_MONTH_BILLS_SHARE * np.median(bill_counts)
     short_months = months[has_little_use | has_few_bills]
     if len(short_months):
-        log.append(warning("short-months", [f"{short % 12 + 1:02d}" for short in short_months], file=file))
+        findings.append(warning("short-months", [f"{short % 12 + 1:02d}" for short in short_months], file=file))
     days = 0
     for billed_month in months:
         for months_back in range(months_per_bill):
@@ -176,7 +176,7 @@ def count_billed_days(
     return float(days)
 
 
-def _infer_months_per_bill(months: Ints, stated_months: float | None, file: str, log: list[Finding]) -> int:
+def _infer_months_per_bill(months: Ints, stated_months: float | None, file: str, findings: list[Finding]) -> int:
     """Return the months that a bill covers. Bills that come every second month cover two, unless stated otherwise."""
     months_apart = int(np.gcd.reduce(np.diff(months))) if len(months) > 1 else _MAX_MONTHS_PER_BILL
     if stated_months and stated_months <= _MAX_MONTHS_PER_BILL:
@@ -187,7 +187,7 @@ def _infer_months_per_bill(months: Ints, stated_months: float | None, file: str,
     shows_cycle = len(months) > 2 and months_apart <= _MAX_MONTHS_PER_BILL
     months_per_bill = months_apart if shows_cycle else 1
     make_finding = assumption if len(months) > _MAX_SAMPLED_MONTHS else warning
-    log.append(make_finding("bills-apart", file=file, apart=months_apart, months=months_per_bill))
+    findings.append(make_finding("bills-apart", file=file, apart=months_apart, months=months_per_bill))
     return months_per_bill
 
 

@@ -51,7 +51,11 @@ class BilledEntries:
 
 
 def read_billed_volumes_and_dates(
-    finder: ColumnFinder, layout: BillingLayout, keys: CustomerKeys, accounts_repeat: bool | None, log: list[Finding]
+    finder: ColumnFinder,
+    layout: BillingLayout,
+    keys: CustomerKeys,
+    accounts_repeat: bool | None,
+    findings: list[Finding],
 ) -> BilledEntries:
     """Read a billing table's figures and their dates.
 
@@ -60,7 +64,7 @@ def read_billed_volumes_and_dates(
         layout: Which of its columns hold the figures.
         keys: What the study file says of the billing, which overrides what the table suggests.
         accounts_repeat: Whether accounts commonly have several rows, or None if that cannot be told.
-        log: The findings, to which the assumptions are added.
+        findings: The findings, to which the assumptions are added.
     """
     table = finder.table
     header = table.headers[layout.columns[0]]
@@ -73,16 +77,16 @@ def read_billed_volumes_and_dates(
     values = _parse_billed_volumes_or_flows(table, layout.columns, 1.0, row_flags)
     if not (values > 0).any():
         raise InputError(error("nothing-billed", file=table.file_and_sheet))
-    month, day = _month_and_day_of_each_bill(finder, layout, accounts_repeat, log)
+    month, day = _month_and_day_of_each_bill(finder, layout, accounts_repeat, findings)
 
     are_readings = keys.values == "readings" if keys.values else layout.are_readings
     if are_readings is None:
         in_date_order = values[:, np.argsort(month[0])]
         are_readings = _look_like_cumulative_meter_readings(in_date_order)
         if are_readings:
-            log.append(assumption("taken-as-readings", file=table.file_and_sheet))
+            findings.append(assumption("taken-as-readings", file=table.file_and_sheet))
     if not are_readings:
-        check_billing_against_stated_totals(table, layout.columns, values, log)
+        check_billing_against_stated_totals(table, layout.columns, values, findings)
     if layout.previous_reading_column is not None:
         previous_readings = _parse_billed_volumes_or_flows(table, [layout.previous_reading_column], 1.0, row_flags)
         values = _volumes_between_meter_readings(previous_readings, values, row_flags)
@@ -97,7 +101,7 @@ def read_billed_volumes_and_dates(
     elif stated_days:
         period_days = np.full(len(table), stated_days)
     else:
-        period_days = find_days_per_bill(finder, header, month[:, 0], day[:, 0], values_m3, log)
+        period_days = find_days_per_bill(finder, header, month[:, 0], day[:, 0], values_m3, findings)
     months_per_bill = stated_days / DAYS_PER_MONTH if stated_days else parse_billing_period_length_months(header)
     return BilledEntries(values_m3, month, day, period_days, are_readings, row_flags, months_per_bill=months_per_bill)
 
@@ -120,7 +124,7 @@ def _read_mean_flows_as_monthly_volumes(table: DataTable, layout: BillingLayout,
 
 
 def _month_and_day_of_each_bill(
-    finder: ColumnFinder, layout: BillingLayout, accounts_repeat: bool | None, log: list[Finding]
+    finder: ColumnFinder, layout: BillingLayout, accounts_repeat: bool | None, findings: list[Finding]
 ) -> tuple[Ints, Floats]:
     """Return the month and the day of each figure, rows by columns, from its column's header or else from its row."""
     table = finder.table
@@ -130,7 +134,9 @@ def _month_and_day_of_each_bill(
     column_months = billing_month_of_each_column(layout.months, table)
     column_days = [last_day_of_month(month) for month in column_months]
     if layout.is_numbered:
-        log.append(assumption("numbered-periods", file=table.file_and_sheet, column=table.headers[layout.columns[0]]))
+        findings.append(
+            assumption("numbered-periods", file=table.file_and_sheet, column=table.headers[layout.columns[0]])
+        )
     shape = len(table), len(layout.columns)
     return np.broadcast_to(column_months, shape), np.broadcast_to(column_days, shape)
 

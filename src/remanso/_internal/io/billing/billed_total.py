@@ -24,9 +24,9 @@ def read_billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[DataT
     return filled_tables
 
 
-def read_total_billed_consumption(path: Path, log: list[Finding]) -> tuple[float, int]:
+def read_total_billed_consumption(path: Path, findings: list[Finding]) -> tuple[float, int]:
     """Read a billing file, and return the mean use of all its accounts together, in m³/s, and their number."""
     tables = read_billing_tables(DataFile(file=path), join_on=())
     sources = [(ColumnFinder(table), None) for table in tables]
-    accounts = read_accounts_from_billing(sources, CustomerKeys(), log).accounts
+    accounts = read_accounts_from_billing(sources, CustomerKeys(), findings).accounts
     return sum(account.use_m3s for account in accounts), len(accounts)

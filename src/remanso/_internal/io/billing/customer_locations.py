@@ -56,7 +56,7 @@ class Customers:
 
 
 def read_customer_billing_and_locations(
-    study: StudyFile, map_files: MapFileCache, frame: ModelCoordinateFrame, log: list[Finding]
+    study: StudyFile, map_files: MapFileCache, frame: ModelCoordinateFrame, findings: list[Finding]
 ) -> Customers:
     """Read the billing and the customers' locations that the study file names, and join them.
 
@@ -64,19 +64,19 @@ def read_customer_billing_and_locations(
         study: The study file.
         map_files: The cache of opened map files, which also records the layers that were used.
         frame: The coordinate system into which locations are converted.
-        log: The findings, to which the assumptions and warnings are added.
+        findings: The findings, to which the assumptions and warnings are added.
     """
     keys = study.keys.customers
     locations: _LayersWithEntries = []
     for entry in keys.locations:
-        layers = _read_customer_layers(entry, map_files, frame, log)
+        layers = _read_customer_layers(entry, map_files, frame, findings)
         map_files.record_file_use_for_report("locations", entry, layers)
         locations += [(layer, entry) for layer in layers]
     if keys.total:
-        return _split_consumption_among_locations(keys.total, locations, str(study.path), log)
+        return _split_consumption_among_locations(keys.total, locations, str(study.path), findings)
     billing: _LayersWithEntries = []
     for entry in keys.billing:
-        layers = _read_billing_file_as_map_layers(entry, keys.join_on, bool(locations), map_files, frame, log)
+        layers = _read_billing_file_as_map_layers(entry, keys.join_on, bool(locations), map_files, frame, findings)
         map_files.record_file_use_for_report("billing", entry, layers)
         billing += [(layer, entry) for layer in layers]
     if not billing and not locations:
@@ -102,7 +102,7 @@ def read_customer_billing_and_locations(
     sources = [
         (ColumnFinder(layer.table, entry.columns), layer.shapes if has_shapes else None) for layer, entry in with_use
     ]
-    billed = read_accounts_from_billing(sources, keys, log)
+    billed = read_accounts_from_billing(sources, keys, findings)
     customers = Customers(billed.accounts, billed.days, has_locations=has_shapes or bool(locations))
     if needs_join:
         _join_accounts_to_locations(customers, locations, keys.join_on)
@@ -127,7 +127,7 @@ def _column_headers_of_first_layer(layers: _LayersWithEntries) -> tuple[str, ...
 
 
 def _read_customer_layers(
-    entry: DataFile, map_files: MapFileCache, frame: ModelCoordinateFrame, log: list[Finding]
+    entry: DataFile, map_files: MapFileCache, frame: ModelCoordinateFrame, findings: list[Finding]
 ) -> list[MapLayer]:
     """Read the layers of a file that hold customers, in the model's coordinates."""
     file = map_files.open(entry)
@@ -150,7 +150,7 @@ def _read_customer_layers(
             layers.append(layer)
     if not layers:
         raise InputError(error("no-customer-layers", [layer.name for layer in file.layers], file=str(entry.file)))
-    return frame.transform_layers(layers, entry.units, log)
+    return frame.transform_layers(layers, entry.units, findings)
 
 
 def _read_billing_file_as_map_layers(
@@ -159,19 +159,19 @@ def _read_billing_file_as_map_layers(
     has_locations: bool,
     map_files: MapFileCache,
     frame: ModelCoordinateFrame,
-    log: list[Finding],
+    findings: list[Finding],
 ) -> list[MapLayer]:
     """Read a billing file as layers. A table's own coordinates are used only if no other file gives locations."""
     if entry.file.suffix.lower() not in sheets.TABLE_SUFFIXES:
-        return _read_customer_layers(entry, map_files, frame, log)
+        return _read_customer_layers(entry, map_files, frame, findings)
     tables = read_billing_tables(entry, join_on)
     if not has_locations and all(has_x_and_y_headers(table.headers, entry) for table in tables):
-        return frame.transform_layers([table_to_point_layer(table, entry) for table in tables], entry.units, log)
+        return frame.transform_layers([table_to_point_layer(table, entry) for table in tables], entry.units, findings)
     return [MapLayer(table.sheet, table, np.full(len(table), None)) for table in tables]
 
 
 def _split_consumption_among_locations(
-    total_m3s: float, locations: _LayersWithEntries, file: str, log: list[Finding]
+    total_m3s: float, locations: _LayersWithEntries, file: str, findings: list[Finding]
 ) -> Customers:
     """Give each location an equal share of the town's use. With no locations, one account takes it all."""
     accounts = []
@@ -185,7 +185,7 @@ def _split_consumption_among_locations(
         return Customers([town], is_counted=False)
     for account in accounts:
         account.use_m3s = total_m3s / len(accounts)
-    log.append(assumption("equal-use", count=len(accounts)))
+    findings.append(assumption("equal-use", count=len(accounts)))
     return Customers(accounts, has_locations=True)
 
 

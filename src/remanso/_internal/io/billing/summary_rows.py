@@ -115,7 +115,7 @@ def find_billing_summary_sheets(figures_by_sheet: Sequence[Floats]) -> list[int]
 
 
 def check_billing_against_stated_totals(
-    table: DataTable, columns: list[int], values: Floats, log: list[Finding]
+    table: DataTable, columns: list[int], values: Floats, findings: list[Finding]
 ) -> None:
     """Note that a table's rows of totals were skipped, or warn if they differ from the sum of its accounts."""
     if not table.totals:
@@ -128,10 +128,10 @@ def check_billing_against_stated_totals(
     # Any one row may be the grand total. Or subtotals add up to it, with or without a grand total and a row of means.
     candidates = [*stated, stated.sum(), stated.sum() - stated.max()]
     if np.isclose(candidates, actual, rtol=2 * _SUM_TOLERANCE).any() or not stated.any():
-        log.append(note("totals-skipped", file=table.file_and_sheet, count=len(table.totals)))
+        findings.append(note("totals-skipped", file=table.file_and_sheet, count=len(table.totals)))
     else:
         line, _ = table.totals[int(stated.argmax())]
-        log.append(warning("totals-differ", file=table.file_and_sheet, line=line, stated=stated.max(), own=actual))
+        findings.append(warning("totals-differ", file=table.file_and_sheet, line=line, stated=stated.max(), own=actual))
 
 
 def _looks_like_account_code(text: str) -> bool:

@@ -116,7 +116,7 @@ class ModelCoordinateFrame:
         enough = max(shares) / 2
         return next(candidate for candidate, share in zip(candidates, shares, strict=True) if share >= enough)
 
-    def transform_layers(self, layers: list[MapLayer], unit_m: float | None, log: list[Finding]) -> list[MapLayer]:
+    def transform_layers(self, layers: list[MapLayer], unit_m: float | None, findings: list[Finding]) -> list[MapLayer]:
         """Return the layers in metres in this frame. `unit_m` is the metres in one of their units, if known."""
         transformed = []
         for crs in dict.fromkeys(layer.crs for layer in layers):
@@ -125,7 +125,7 @@ class ModelCoordinateFrame:
                 sample_map_layer_vertices(same_crs), crs, unit_m, same_crs[0].table.file
             )
             transformed += [layer.transform(transform.to_metres, transform.unit_m) for layer in same_crs]
-            log += transform.findings
+            findings += transform.findings
         return transformed
 
     def describe_reprojection(self, crs: str, file: str) -> list[Finding]:
@@ -183,34 +183,34 @@ def choose_model_crs_and_unit(
     """
     xy = sample_map_layer_vertices(pipes)
     file_name = str(file.path)
-    log: list[Finding] = []
+    findings: list[Finding] = []
     file_crs = crs_if_it_fits_coordinates(pipes[0].crs, xy, file_name) or crs_if_it_fits_coordinates(crs, xy, file_name)
     if crs and not file_crs:
         raise InputError(error("not-degrees", file=file_name, crs=crs_name(crs)))
     if not file_crs and _looks_like_town_extent_in_degrees(xy) and not unit_m and file.header_unit != "km":
         file_crs = _LONLAT
-        log.append(assumption("degrees", file=file_name))
+        findings.append(assumption("degrees", file=file_name))
 
     if not unit_m and (not file_crs or _parse_crs(file_crs).is_projected):
         if file_crs and pipes[0].crs:
             unit_m = _crs_unit_m(file_crs)
         else:
-            unit_m = _infer_drawing_unit_m(file, pipes, file_crs, log)
+            unit_m = _infer_drawing_unit_m(file, pipes, file_crs, findings)
     drawing_unit_m = unit_m or 1.0
     if not file_crs:
         local_frame = ModelCoordinateFrame(None, drawing_unit_m, drawing_unit_m, xy)
-        return _with_study_area_around_pipes(local_frame, xy * drawing_unit_m), log
+        return _with_study_area_around_pipes(local_frame, xy * drawing_unit_m), findings
 
     lon, lat = _median_longitude_and_latitude(xy, file_crs, unit_m, file_name)
     model_crs = _first_projected_crs(crs, file_crs)
     if not model_crs:
         model_crs = utm_zone_crs_at_point(lon, lat)
-        log.append(note("projected", crs=model_crs))
+        findings.append(note("projected", crs=model_crs))
     frame = ModelCoordinateFrame(
         model_crs, _ground_distance_per_crs_unit_m(model_crs, lon, lat, file_name), drawing_unit_m, xy
     )
     transform = frame.find_transform_from_file(xy, file_crs, unit_m, file_name)
-    return _with_study_area_around_pipes(frame, transform.to_metres(xy)), log
+    return _with_study_area_around_pipes(frame, transform.to_metres(xy)), findings
 
 
 def _median_longitude_and_latitude(xy: Floats, crs: str, unit_m: float | None, file: str) -> tuple[float, float]:
@@ -256,21 +256,21 @@ def _with_study_area_around_pipes(frame: ModelCoordinateFrame, xy: Floats) -> Mo
     return replace(frame, study_area=np.array([low - margin_m, high + margin_m]))
 
 
-def _infer_drawing_unit_m(file: GeoFile, pipes: list[MapLayer], crs: str | None, log: list[Finding]) -> float:
+def _infer_drawing_unit_m(file: GeoFile, pipes: list[MapLayer], crs: str | None, findings: list[Finding]) -> float:
     """Return the metres in a drawing's unit, judged by where it lies, or else by how long its lines are."""
     candidates = {"m": 1.0}
     if file.header_unit:
         candidates[file.header_unit] = _HEADER_UNITS_M[file.header_unit]
     if crs:
-        unit_m = _infer_drawing_unit_from_location(file, pipes, crs, candidates, log)
+        unit_m = _infer_drawing_unit_from_location(file, pipes, crs, candidates, findings)
         if unit_m is not None:
             return unit_m
-        log.append(warning("outside-crs", file=str(file.path), crs=crs_name(crs)))
-    return _infer_drawing_unit_from_lengths(file, pipes, candidates, log)
+        findings.append(warning("outside-crs", file=str(file.path), crs=crs_name(crs)))
+    return _infer_drawing_unit_from_lengths(file, pipes, candidates, findings)
 
 
 def _infer_drawing_unit_from_location(
-    file: GeoFile, pipes: list[MapLayer], crs: str, candidates: dict[str, float], log: list[Finding]
+    file: GeoFile, pipes: list[MapLayer], crs: str, candidates: dict[str, float], findings: list[Finding]
 ) -> float | None:
     """Return the metres in the first unit that puts the drawing in its system's zone, or None if none does."""
     file_name = str(file.path)
@@ -284,28 +284,28 @@ def _infer_drawing_unit_from_location(
         if unit and not _unit_gives_plausible_pipe_lengths(pipes, unit_m):
             continue
         if declared and not math.isclose(unit_m, candidates[declared], rel_tol=1e-4):
-            log.append(note("header-unit-ignored", file=file_name, declared=declared))
+            findings.append(note("header-unit-ignored", file=file_name, declared=declared))
         elif unit and unit != declared:
-            log.append(assumption("drawing-unit", file=file_name, unit=unit))
+            findings.append(assumption("drawing-unit", file=file_name, unit=unit))
         return unit_m
     return None
 
 
 def _infer_drawing_unit_from_lengths(
-    file: GeoFile, pipes: list[MapLayer], candidates: dict[str, float], log: list[Finding]
+    file: GeoFile, pipes: list[MapLayer], candidates: dict[str, float], findings: list[Finding]
 ) -> float:
     """Return the metres in the unit that makes the lines as long as pipes, and refuse the file if that is unclear."""
     file_name = str(file.path)
     declared = file.header_unit
     if declared and declared not in _TEMPLATE_UNITS and _unit_gives_plausible_pipe_lengths(pipes, candidates[declared]):
         if declared != "m":
-            log.append(assumption("header-unit", file=file_name, unit=declared))
+            findings.append(assumption("header-unit", file=file_name, unit=declared))
         return candidates[declared]
     fitting = [unit for unit, unit_m in candidates.items() if _unit_gives_plausible_pipe_lengths(pipes, unit_m)]
     if len(fitting) != 1:
         raise InputError(error("unit-unclear", file=file_name, length=_length_weighted_median_line_length(pipes)))
     if fitting[0] != declared:
-        log.append(assumption("drawing-unit", file=file_name, unit=fitting[0]))
+        findings.append(assumption("drawing-unit", file=file_name, unit=fitting[0]))
     return candidates[fitting[0]]
 
 

@@ -131,7 +131,7 @@ def _device_kind_from_texts(texts: list[str]) -> str | None:
     return None
 
 
-def read_devices_from_map_layer(layer: MapLayer, entry: DataFile, log: list[Finding]) -> Iterator[MapDevice]:
+def read_devices_from_map_layer(layer: MapLayer, entry: DataFile, findings: list[Finding]) -> Iterator[MapDevice]:
     """Yield the devices among the points and areas of a layer that is already in metres."""
     symbols, xy, radii_m = layer.select_points_and_areas()
     table = symbols.table
@@ -140,7 +140,7 @@ def read_devices_from_map_layer(layer: MapLayer, entry: DataFile, log: list[Find
     names = fields.texts_for_role("name")
     states = read_pipe_or_valve_statuses(fields, "status")
     if {"valve", "prv", "pump"} & set(kinds):
-        log += warn_of_unknown_link_statuses(fields)
+        findings += warn_of_unknown_link_statuses(fields)
     columns_by_kind = {kind: _read_device_attribute_columns(fields, kind) for kind in set(kinds)}
     is_layer_closed = first_vocabulary_meaning_in_text("state", symbols.name) in CLOSED_STATES
     for row, (kind, block) in enumerate(zip(kinds, fields.texts_for_role("kind"), strict=True)):
@@ -152,7 +152,7 @@ def read_devices_from_map_layer(layer: MapLayer, entry: DataFile, log: list[Find
             kind = "prv"
             figures = {"setting": _BREAK_TANK_DEPTH_M}
         elif "setting" in figures:
-            figures["setting"] = _read_prv_setting_m(fields, row, figures["setting"], log)
+            figures["setting"] = _read_prv_setting_m(fields, row, figures["setting"], findings)
         is_closed = (
             is_layer_closed
             or states[row] in CLOSED_STATES
@@ -176,7 +176,7 @@ def read_devices_from_map_layer(layer: MapLayer, entry: DataFile, log: list[Find
     # A drawing's layer holds much besides devices, unless the study names it.
     is_all_devices = entry.layers or layer.extent is None
     if is_all_devices and None in kinds:
-        log.append(note("devices-unknown", file=table.file_and_sheet, count=kinds.count(None)))
+        findings.append(note("devices-unknown", file=table.file_and_sheet, count=kinds.count(None)))
 
 
 def _read_device_attribute_columns(fields: ColumnFinder, kind: str | None) -> dict[str, Floats]:
@@ -200,7 +200,7 @@ def _device_attributes_in_row(columns: dict[str, Floats], row: int) -> dict[str,
     return figures
 
 
-def _read_prv_setting_m(fields: ColumnFinder, row: int, setting: float, log: list[Finding]) -> float:
+def _read_prv_setting_m(fields: ColumnFinder, row: int, setting: float, findings: list[Finding]) -> float:
     """Return a PRV's setting in metres. A bare figure takes the unit in the row's own column of units."""
     table = fields.table
     column = fields.find("setting") or 0
@@ -211,14 +211,14 @@ def _read_prv_setting_m(fields: ColumnFinder, row: int, setting: float, log: lis
     if row_unit and row_unit in units.PRESSURE.to_si:
         return setting * units.PRESSURE.to_si[row_unit]
     if setting < _LIKELY_BAR_BELOW:
-        log.append(
+        findings.append(
             warning("setting-may-be-bar", file=table.file_and_sheet, line=table.records[row][0], setting=setting)
         )
     return setting
 
 
 def merge_study_file_and_map_devices(
-    drawn: list[MapDevice], study: StudyFile, frame: ModelCoordinateFrame, log: list[Finding]
+    drawn: list[MapDevice], study: StudyFile, frame: ModelCoordinateFrame, findings: list[Finding]
 ) -> list[MapDevice]:
     """Return the devices that the study file declares, then the drawn ones that they do not replace.
 
@@ -227,7 +227,7 @@ def merge_study_file_and_map_devices(
     declared = []
     for table, kind in _KIND_BY_TOML_TABLE.items():
         for index, entry in enumerate(getattr(study.keys.network, table)):
-            device = _read_device_from_study_file(entry, kind, ("network", table, index), drawn, study, frame, log)
+            device = _read_device_from_study_file(entry, kind, ("network", table, index), drawn, study, frame, findings)
             replaced = [other for other in drawn if _is_same_device_nearby(device, other)]
             drawn = [other for other in drawn if other not in replaced]
             radii_m = [other.radius_m + math.dist(other.xy, device.xy) for other in replaced if other.radius_m]
@@ -251,13 +251,13 @@ def _read_device_from_study_file(
     drawn: list[MapDevice],
     study: StudyFile,
     frame: ModelCoordinateFrame,
-    log: list[Finding],
+    findings: list[Finding],
 ) -> MapDevice:
     """Return a device of the study file, at its own coordinates or else at the drawn device of the same name."""
 
     def in_metres(point: tuple[float, ...]) -> Floats:
         transform = frame.find_transform_from_file(np.array([point]), None, None, str(study.path))
-        log.extend(transform.findings)
+        findings.extend(transform.findings)
         return np.asarray(transform.to_metres(np.array([point]))[0])
 
     if entry.at:

@@ -110,7 +110,7 @@ class GeoFile:
     is_drawing: bool = False
     header_unit: str | None = None
     """The unit of length that a drawing's header declares."""
-    log: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def sample_map_layer_vertices(layers: list[MapLayer], max_count: int = 4000) -> Floats:

@@ -48,11 +48,11 @@ def _refuse_many_pipe_ends_at_one_spot(pipes: Sequence[DrawnPipe], unit_m: float
     squares = np.floor([pipe.xyz[[0, -1], :2] for pipe in pipes]).reshape(-1, 2)
     # As complex numbers, pairs of coordinates can be counted in one dimension.
     _, first_ends, counts = np.unique(squares @ [1, 1j], return_index=True, return_counts=True)
-    if counts.max() > size_limits.MOST_ENDS_IN_A_SQUARE_METRE:
+    if counts.max() > size_limits.MAX_ENDS_IN_A_SQUARE_METRE:
         end = first_ends[counts.argmax()]
         pipe = pipes[end // 2]
         values = _pipe_location_for_message(pipe, squares[end], unit_m) | {
-            "most": size_limits.MOST_ENDS_IN_A_SQUARE_METRE
+            "most": size_limits.MAX_ENDS_IN_A_SQUARE_METRE
         }
         raise InputError(error("pipes-heaped", file=pipe.file, line=pipe.line, **values))
 

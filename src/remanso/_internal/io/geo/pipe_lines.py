@@ -25,7 +25,7 @@ from remanso._internal.io.geo.pipe_size_labels import (
     parse_pipe_size,
     parse_pipe_size_in_layer_name,
 )
-from remanso._internal.io.geo.size_limits import MOST_PIPES
+from remanso._internal.io.geo.size_limits import MAX_PIPES
 from remanso._internal.io.study_file.schema import DataFile, NetworkKeys
 from remanso._internal.io.tables.cells import split_header_name_and_unit
 from remanso._internal.io.tables.column_matching import ColumnFinder
@@ -84,7 +84,7 @@ class DrawnNetwork:
     labels: list[PipeSizeLabel] = field(default_factory=list)
     other_lines: list[object] = field(default_factory=list)
     """The lines of planned pipes, sewers and the like, whose labels must not be given to the network's pipes."""
-    log: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     qa_flags: list[QaFlag] = field(default_factory=list)
 
 
@@ -117,19 +117,19 @@ def choose_pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[MapLayer], 
         # A layer of Civil 3D pipes has no lines to be chosen by.
         without_lines = [layer for layer in file.layers if not layer.is_hidden and layer not in line_layers]
         to_check += filter(_layer_name_suggests_pipes, without_lines)
-    log = _warn_of_unreadable_map_shapes(to_check, file_name)
+    findings = _warn_of_unreadable_map_shapes(to_check, file_name)
 
     chosen = [layer for layer in chosen if _layer_has_lines(layer)]
     if not chosen:
         available = [layer.name for layer in line_layers]
-        raise InputError(error("no-pipe-layers" if available else "no-lines", available, file=file_name), *log)
+        raise InputError(error("no-pipe-layers" if available else "no-lines", available, file=file_name), *findings)
     names = [layer.name for layer in chosen]
     if not entry.layers and not has_one_line_layer:
-        log.append(assumption("layers-guessed", names, file=file_name))
+        findings.append(assumption("layers-guessed", names, file=file_name))
     left_out = [layer for layer in line_layers if layer.name not in names and _layer_name_suggests_pipes(layer)]
     if left_out:
-        log.append(_report_pipe_layers_left_out(left_out, file_name))
-    return chosen, log
+        findings.append(_report_pipe_layers_left_out(left_out, file_name))
+    return chosen, findings
 
 
 def _layer_has_lines(layer: MapLayer) -> bool:
@@ -182,11 +182,11 @@ def read_pipes_from_map_file(
     )
     _note_assumed_diameter_unit(assumed_unit, file_name, network)
     if unclear := [layer.name for layer in layers if layer_number_may_be_inch_diameter(layer.name)]:
-        network.log.append(warning("layer-number-unclear", unclear, file=file_name))
+        network.findings.append(warning("layer-number-unclear", unclear, file=file_name))
     size_by_layer = {layer.name: size for layer, size in zip(layers, layer_sizes, strict=True)}
-    if len(network.pipes) + sum(map(_count_line_strings_in_layer, layers)) > MOST_PIPES:
-        raise InputError(error("too-many-pipes", file=file_name, most=MOST_PIPES))
-    for layer in frame.transform_layers(layers, entry.units, network.log):
+    if len(network.pipes) + sum(map(_count_line_strings_in_layer, layers)) > MAX_PIPES:
+        raise InputError(error("too-many-pipes", file=file_name, most=MAX_PIPES))
+    for layer in frame.transform_layers(layers, entry.units, network.findings):
         _read_pipe_layer(layer.select_lines(), size_by_layer[layer.name], entry, keys, network)
     if not file.labels:
         return
@@ -277,13 +277,13 @@ def _read_pipe_size_labels_in_mm(file: GeoFile, keys: NetworkKeys, network: Draw
     _note_assumed_diameter_unit(assumed_unit, str(file.path), network)
     if size_labels:
         layers = sorted({size_label.label.layer for size_label in size_labels})
-        network.log.append(note("labels-read", layers, file=str(file.path), labels=len(size_labels)))
+        network.findings.append(note("labels-read", layers, file=str(file.path), labels=len(size_labels)))
     return [PipeSizeLabel(size, size_label.label) for size, size_label in zip(sizes, size_labels, strict=True)]
 
 
 def _note_assumed_diameter_unit(unit: str | None, file: str, network: DrawnNetwork) -> None:
     if unit:
-        network.log.append(assumption("diameters-in-metres" if unit == "m" else "diameters-in-inches", file=file))
+        network.findings.append(assumption("diameters-in-metres" if unit == "m" else "diameters-in-inches", file=file))
 
 
 def _read_pipe_layer(
@@ -300,7 +300,7 @@ def _read_pipe_layer(
     state_columns = {*fields.find_all("status"), *fields.find_all("kind")}
     is_picked_by_state = bool(filter_columns & state_columns)
     if not is_picked_by_state:
-        network.log += warn_of_unknown_link_statuses(fields)
+        network.findings += warn_of_unknown_link_statuses(fields)
     roughness = fields.quantities_si("roughness", NUMBER)
     for role in ("name", "status", "roughness"):
         column = fields.find(role)
@@ -308,7 +308,7 @@ def _read_pipe_layer(
             used_columns.append(column)
     if used_columns:
         headers = [table.headers[column] for column in sorted(set(used_columns))]
-        network.log.append(note("columns-read", headers, file=table.file_and_sheet))
+        network.findings.append(note("columns-read", headers, file=table.file_and_sheet))
 
     for line, row in _explode_into_line_strings(layer.shapes):
         pipe = DrawnPipe(
@@ -347,7 +347,7 @@ def read_pipe_size_columns(
     Args:
         fields: The layer's columns.
         unit_m: The metres in the unit of diameters where a header gives none, or None to infer it.
-        network: Its log is told of any unit that was assumed.
+        network: Any unit that was assumed is added to its findings.
     """
     table = fields.table
     roles = ["inner_diameter", "diameter", "material"]

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 from remanso._internal.common.findings import InputError, error
 
-MOST_SHAPES = 2_000_000
-MOST_VERTICES = 10_000_000
-MOST_UNPACKED_BYTES = 400_000_000
+MAX_SHAPES = 2_000_000
+MAX_VERTICES = 10_000_000
+MAX_UNPACKED_BYTES = 400_000_000
 DEEPEST_NESTING = 50
 """CAD blocks may be nested this deep, and KML folders are searched this far up."""
-MOST_CELLS = 2_000_000_000
-MOST_CELLS_IN_A_TILE = 200_000_000
+MAX_CELLS = 2_000_000_000
+MAX_CELLS_IN_A_TILE = 200_000_000
 """A raster's tile or strip is unpacked whole, whichever cell is asked for."""
-MOST_PIPES = 500_000
-MOST_ENDS_IN_A_SQUARE_METRE = 500
+MAX_PIPES = 500_000
+MAX_ENDS_IN_A_SQUARE_METRE = 500
 LONGEST_PIPE_M = 500_000.0
 LONGEST_NETWORK_M = 50_000_000.0
 LONGEST_CONTOURS_M = 200_000_000.0
@@ -26,7 +26,7 @@ LARGEST_COORDINATE = 1e12
 
 def refuse_too_many_map_shapes(file: str, shapes: int = 0, vertices: int = 0) -> None:
     """Refuse a file that has too many shapes or too many vertices."""
-    if shapes > MOST_SHAPES:
-        raise InputError(error("too-many-shapes", file=file, most=MOST_SHAPES))
-    if vertices > MOST_VERTICES:
-        raise InputError(error("too-many-vertices", file=file, most=MOST_VERTICES))
+    if shapes > MAX_SHAPES:
+        raise InputError(error("too-many-shapes", file=file, most=MAX_SHAPES))
+    if vertices > MAX_VERTICES:
+        raise InputError(error("too-many-vertices", file=file, most=MAX_VERTICES))

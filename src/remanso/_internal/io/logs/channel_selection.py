@@ -80,9 +80,9 @@ class LogColumnMatcher:
         origin: The name of the sheet, or else of the file.
     """
 
-    def __init__(self, table: DataTable, path: Path, request: ChannelRequest, log: list[Finding]) -> None:
+    def __init__(self, table: DataTable, path: Path, request: ChannelRequest, findings: list[Finding]) -> None:
         self._path = path
-        self._log = log
+        self._log = findings
         self._channels = request.channels or ()
         self._channels_by_name = {normalise_name_for_matching(channel.name): channel for channel in self._channels}
         self._channels_in_title = _channels_named_by_sheet_or_file(
@@ -98,16 +98,16 @@ class LogColumnMatcher:
         has_time_zone = request.channels is not None
         self.has_offsets, self._offset_s_by_line = self._read_utc_offsets(has_time_zone)
         self.is_utc = self.has_offsets or any(finding.code == "times-in-utc" for finding in layout_log)
-        log += [finding for finding in layout_log if finding.code != "times-in-utc" or not has_time_zone]
-        self.layout.log = log
+        findings += [finding for finding in layout_log if finding.code != "times-in-utc" or not has_time_zone]
+        self.layout.log = findings
 
     def _read_layout_and_timestamps(
-        self, table: DataTable, day_first_by_log: dict[str, bool], log: list[Finding]
+        self, table: DataTable, day_first_by_log: dict[str, bool], findings: list[Finding]
     ) -> LogTableLayout:
         """Read the table's times, which must have dates, and remember their order for later logs like this one."""
         title_names = [channel.name for channel in self._channels_in_title]
         log_key = " ".join(map(normalise_name_for_matching, [*table.headers, *title_names]))
-        layout = LogTableLayout(table, DataFile(file=self._path), log, day_first_by_log.get(log_key))
+        layout = LogTableLayout(table, DataFile(file=self._path), findings, day_first_by_log.get(log_key))
         if layout.times.day_first is not None:
             day_first_by_log[log_key] = layout.times.day_first
         if layout.times.time_base is not TimeBase.DATED:

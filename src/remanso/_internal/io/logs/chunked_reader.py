@@ -57,7 +57,7 @@ _TextColumns = Sequence[Sequence[str]]
 
 
 def read_large_log_in_chunks(
-    path: Path, request: ChannelRequest, log: list[Finding]
+    path: Path, request: ChannelRequest, findings: list[Finding]
 ) -> Iterator[ChannelReadings] | None:
     """Return an iterator over the readings of a large text log, or None if the file has to be read whole.
 
@@ -90,8 +90,8 @@ def read_large_log_in_chunks(
         reader = _LogChunkReader(matcher, day_first, reverse_time_columns)
         if reader.agrees_with_usual_reader_on_sample(expected):
             # The counts and lines of these two findings would be the sample's.
-            log += [finding for finding in sample_log if finding.code not in ("log-flagged", "log-cells-unread")]
-            return reader.read_file(path, log, sample_log)
+            findings += [finding for finding in sample_log if finding.code not in ("log-flagged", "log-cells-unread")]
+            return reader.read_file(path, findings, sample_log)
     return None
 
 
@@ -168,7 +168,7 @@ class _LogChunkReader:
         expected_pairs = _readings_as_sorted_time_value_pairs(expected)
         return actual_pairs.shape == expected_pairs.shape and np.allclose(actual_pairs, expected_pairs, rtol=1e-12)
 
-    def read_file(self, path: Path, log: list[Finding], matcher_log: list[Finding]) -> Iterator[ChannelReadings]:
+    def read_file(self, path: Path, findings: list[Finding], matcher_log: list[Finding]) -> Iterator[ChannelReadings]:
         """Yield the readings of each chunk of the file, and then pass the matcher's new findings to the log."""
         already_logged = len(matcher_log)
         width = len(self._sample.headers)
@@ -183,9 +183,9 @@ class _LogChunkReader:
                 yield from self._read_chunk(_transpose_rows_to_columns(rows, width), range(line, line + len(rows)))
                 line += len(rows)
         self._matcher.note_unmatched_columns()
-        log += matcher_log[already_logged:]
+        findings += matcher_log[already_logged:]
         if self._flagged_count:
-            log.append(warning("log-flagged", file=self._sample.file_and_sheet, count=self._flagged_count))
+            findings.append(warning("log-flagged", file=self._sample.file_and_sheet, count=self._flagged_count))
 
     def _split_rows(self, chunk: bytes, first_line: int) -> list[list[str]]:
         """Split a chunk into one row for each line, all as wide as the header."""

@@ -108,7 +108,7 @@ def _column_holds_row_numbers(header: str, texts: list[str]) -> bool:
     return is_serial and normalise_name_for_matching(header) in _ROW_NUMBER_HEADERS
 
 
-def find_flow_or_pressure_columns(table: DataTable, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
+def find_flow_or_pressure_columns(table: DataTable, kind: str, skipped: set[int], findings: list[Finding]) -> list[int]:
     """Return the columns of numbers that say they hold flows, or pressures.
 
     If none says so, return those that do not say they hold something else. That includes totalisers, for flows.
@@ -142,7 +142,7 @@ def find_flow_or_pressure_columns(table: DataTable, kind: str, skipped: set[int]
             header for header in possible_headers if "counter" not in find_vocabulary_meanings_in_text("hint", header)
         ]
         if unread:
-            log.append(warning("log-columns-unread", unread, file=table.file_and_sheet))
+            findings.append(warning("log-columns-unread", unread, file=table.file_and_sheet))
     return certain or possible
 
 

@@ -29,7 +29,7 @@ class Measurements:
     locations: dict[str, InstrumentLocation]
     """The locations that the files of loggers give, by each instrument's name."""
     flaws: list[LogFlaw]
-    log: list[Finding]
+    findings: list[Finding]
 
 
 def read_flow_and_pressure_logs(
@@ -45,15 +45,15 @@ def read_flow_and_pressure_logs(
     """
     flow_unit = _unit_option_to_si_factor(options.get("inflow_units"), units.FLOW, "--inflow-units")
     pressure_unit = _unit_option_to_si_factor(options.get("pressure_units"), units.PRESSURE, "--pressure-units")
-    log: list[Finding] = []
-    channels = _read_channels_from_log_files(options.get("inflow"), "flow", flow_unit, crs, log)
-    channels += _read_channels_from_log_files(options.get("pressures"), "pressure", pressure_unit, crs, log)
+    findings: list[Finding] = []
+    channels = _read_channels_from_log_files(options.get("inflow"), "flow", flow_unit, crs, findings)
+    channels += _read_channels_from_log_files(options.get("pressures"), "pressure", pressure_unit, crs, findings)
     channels, flaws = clean_flow_and_pressure_logs(channels, without_cuts)
     flows = _require_channels_with_readings(channels, "flow", flaws)
     pressures = _require_channels_with_readings(channels, "pressure", flaws)
-    _warn_of_meters_in_several_files(flows, log)
+    _warn_of_meters_in_several_files(flows, findings)
     locations = read_instrument_locations(_option_to_data_files(options.get("loggers")), crs)
-    return Measurements(flows, pressures, locations, flaws, log + log_flaws_to_findings(flaws))
+    return Measurements(flows, pressures, locations, flaws, findings + log_flaws_to_findings(flaws))
 
 
 def _option_to_data_files(files: LogFiles) -> list[DataFile]:
@@ -65,16 +65,16 @@ def _option_to_data_files(files: LogFiles) -> list[DataFile]:
 
 
 def _read_channels_from_log_files(
-    files: LogFiles, kind: str, unit: float | None, crs: str | None, log: list[Finding]
+    files: LogFiles, kind: str, unit: float | None, crs: str | None, findings: list[Finding]
 ) -> list[LogChannel]:
     """Read the channels of one kind from an option's files, and note each file whose unit had to be assumed."""
     channels = []
     for entry in _option_to_data_files(files):
-        file_channels = read_log_channels(entry, kind, unit, log)
+        file_channels = read_log_channels(entry, kind, unit, findings)
         for channel in file_channels:
             channels.append(replace(channel, location=reproject_logger_location(channel.location, entry.crs, crs)))
         if any(channel.unit is None and not channel.has_model_units for channel in file_channels):
-            log.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
+            findings.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
     return channels
 
 
@@ -87,14 +87,14 @@ def _require_channels_with_readings(channels: list[LogChannel], kind: str, flaws
     return usable
 
 
-def _warn_of_meters_in_several_files(flows: list[LogChannel], log: list[Finding]) -> None:
+def _warn_of_meters_in_several_files(flows: list[LogChannel], findings: list[Finding]) -> None:
     """Warn where several files have a flow of the same name, and are all taken as one meter's."""
     meter_names = [meter.name for meter in merge_same_name_log_channels(flows)]
     for name in meter_names:
         file_stems = [flow.aliases[2] for flow in flows if flow.name == name and flow.aliases]
         distinct_stems = list(dict.fromkeys(file_stems))
         if len(distinct_stems) > 1 and meter_names.count(name) == 1:
-            log.append(warning("logs-in-turn", distinct_stems, name=name))
+            findings.append(warning("logs-in-turn", distinct_stems, name=name))
 
 
 def _unit_option_to_si_factor(text: str | None, dimension: units.Dimension, option: str) -> float | None:

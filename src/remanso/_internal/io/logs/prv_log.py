@@ -34,20 +34,20 @@ class PrvLog:
     critical_m: Floats
     inlet_m: Floats | None
     """None if the inlet was not logged."""
-    log: list[Finding]
+    findings: list[Finding]
 
 
 def read_prv_log(path: Path) -> PrvLog:
     """Read and clean a PRV's log, telling its columns apart by their names."""
     file = str(path)
     entry = DataFile(file=path)
-    log: list[Finding] = []
-    flows = read_log_channels(entry, "flow", None, log)
-    pressures = read_log_channels(entry, "pressure", None, log)
+    findings: list[Finding] = []
+    flows = read_log_channels(entry, "flow", None, findings)
+    pressures = read_log_channels(entry, "pressure", None, findings)
     # The file has been read twice, so some findings have come twice.
-    log = [finding for index, finding in enumerate(log) if finding not in log[:index]]
+    findings = [finding for index, finding in enumerate(findings) if finding not in findings[:index]]
 
-    raw_channels = _identify_prv_log_channels(flows, pressures, file, log)
+    raw_channels = _identify_prv_log_channels(flows, pressures, file, findings)
     cleaned, flaws = clean_flow_and_pressure_logs(list(raw_channels.values()))
     channels = dict(zip(raw_channels, cleaned, strict=True))
     # Cleaned by itself, a logger keeps its losses of pressure only if they come at the same hours every day. Then it
@@ -58,10 +58,10 @@ def read_prv_log(path: Path) -> PrvLog:
         critical = channels["critical"]
         channels["critical"] = replace(critical, values=np.where(is_dry, critical_alone.values, critical.values))
         flaws = [flaw for flaw in flaws if (flaw.kind, flaw.channel) != ("dry", critical.name)]
-        log.append(warning("critical-runs-dry", file=file, share=100 * is_dry.mean()))
+        findings.append(warning("critical-runs-dry", file=file, share=100 * is_dry.mean()))
     kinds_without_unit = [channel.kind for channel in channels.values() if channel.unit is None]
     for kind in dict.fromkeys(kinds_without_unit):
-        log.append(assumption(f"{kind}-unit-assumed", file=file))
+        findings.append(assumption(f"{kind}-unit-assumed", file=file))
 
     time_s = channels["flow"].time_s
     values = {role: _interpolate_channel_at_times(channel, time_s) for role, channel in channels.items()}
@@ -73,12 +73,12 @@ def read_prv_log(path: Path) -> PrvLog:
         outlet_m=values["outlet"][is_complete],
         critical_m=values["critical"][is_complete],
         inlet_m=values["inlet"][is_complete] if "inlet" in values else None,
-        log=log + log_flaws_to_findings(flaws),
+        findings=findings + log_flaws_to_findings(flaws),
     )
 
 
 def _identify_prv_log_channels(
-    flows: list[LogChannel], pressures: list[LogChannel], file: str, log: list[Finding]
+    flows: list[LogChannel], pressures: list[LogChannel], file: str, findings: list[Finding]
 ) -> dict[str, LogChannel]:
     """Return the channel of each pressure point and of the flow. Raise unless each has one; the inlet may have none."""
     candidates = {}
@@ -95,7 +95,7 @@ def _identify_prv_log_channels(
         elif channels or role != "inlet":
             names = tuple(dict.fromkeys(channel.name for channel in flows + pressures))
             raise InputError(
-                error("valve-log-columns", file=file, role=Phrase(f"modulation.{role}"), names=names), *log
+                error("valve-log-columns", file=file, role=Phrase(f"modulation.{role}"), names=names), *findings
             )
     return channel_by_role
 

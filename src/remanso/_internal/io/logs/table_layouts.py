@@ -44,21 +44,21 @@ _UNSUPPORTED_UNIT = re.compile(r"[(\[][^)\]]*(%|m3|\w/\w|x ?10|\b(abs|bara?|psia
 """This matches brackets that seem to hold a unit. If it was not understood, no default may be assumed."""
 
 
-def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> list[LogChannel]:
+def read_log_channels(entry: DataFile, kind: str, unit: float | None, findings: list[Finding]) -> list[LogChannel]:
     """Read the channels of one kind from a table or an EPANET calibration file. Raise if it has none.
 
     Args:
         entry: The file, with what the user says of its sheets and columns.
         kind: What to read, "flow" or "pressure".
         unit: The SI value of the unit of the figures for which the file gives none, if the user gave one.
-        log: The findings, to which the assumptions and warnings are added.
+        findings: The findings, to which the assumptions and warnings are added.
     """
     channels = read_epanet_calibration_file(entry.file, kind, unit)
     if channels is None:
         channels = []
         for table in read_selected_sheets_and_rows(entry, lambda headers: is_log_header(headers, entry)):
             if len(table):
-                channels += _read_channels_from_log_table(table, entry, kind, unit, log)
+                channels += _read_channels_from_log_table(table, entry, kind, unit, findings)
     if not channels:
         raise InputError(error(f"no-{kind}-log", file=str(entry.file)))
     return channels
@@ -85,10 +85,10 @@ def make_log_channel_label(instrument: str, header: str, column_count: int) -> s
 
 
 def _read_channels_from_log_table(
-    table: DataTable, entry: DataFile, kind: str, unit: float | None, log: list[Finding]
+    table: DataTable, entry: DataFile, kind: str, unit: float | None, findings: list[Finding]
 ) -> Iterator[LogChannel]:
     """Yield a channel for each instrument and measured column of a log's table, and warn of empty columns."""
-    layout = LogTableLayout(table, entry, log)
+    layout = LogTableLayout(table, entry, findings)
     columns = (
         [layout.finder.require("value")] if "value" in entry.columns else layout.find_flow_or_pressure_columns(kind)
     )
@@ -97,7 +97,7 @@ def _read_channels_from_log_table(
         if parse_unit_in_log_header(header, kind) and not any(layout.table.texts(column)):
             empty_headers.append(header)
     if empty_headers:
-        log.append(warning("log-column-empty", empty_headers, file=layout.table.file_and_sheet))
+        findings.append(warning("log-column-empty", empty_headers, file=layout.table.file_and_sheet))
     for column in columns:
         for instrument in layout.rows_by_instrument:
             label = make_log_channel_label(instrument, layout.header(column), len(columns))
@@ -122,14 +122,16 @@ class LogTableLayout:
         rows_by_instrument: The rows of each instrument. A wide table has one instrument, whose name is empty.
     """
 
-    def __init__(self, table: DataTable, entry: DataFile, log: list[Finding], day_first: bool | None = None) -> None:
+    def __init__(
+        self, table: DataTable, entry: DataFile, findings: list[Finding], day_first: bool | None = None
+    ) -> None:
         """Read the table's times and instruments. `day_first` settles dates that could be read either way."""
         table = _unpivot_hourly_columns(table)
         self.table = table
         self.finder = ColumnFinder(table, entry.columns)
-        self.log = log
+        self.log = findings
         self._entry = entry
-        times = read_log_timestamps(self.finder, log, day_first)
+        times = read_log_timestamps(self.finder, findings, day_first)
         if times is None:
             raise table.fault("log-untimed")
         self.times = times
@@ -140,7 +142,7 @@ class LogTableLayout:
         self.quality_column = find_scada_quality_column(table)
         self.is_flagged = np.array(list(map(is_bad_scada_quality_flag, table.texts(self.quality_column))), dtype=bool)
         if self.is_flagged.any():
-            log.append(warning("log-flagged", file=table.file_and_sheet, count=int(self.is_flagged.sum())))
+            findings.append(warning("log-flagged", file=table.file_and_sheet, count=int(self.is_flagged.sum())))
         self.rows_by_instrument = defaultdict[str, list[int]](list)
         for row, instrument in enumerate(instruments.names or [""] * len(table)):
             self.rows_by_instrument[instrument].append(row)

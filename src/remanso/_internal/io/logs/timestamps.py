@@ -41,12 +41,14 @@ class Timestamps:
     """Whether the dates put the day before the month. None if they do not show it."""
 
 
-def read_log_timestamps(finder: ColumnFinder, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
+def read_log_timestamps(
+    finder: ColumnFinder, findings: list[Finding], day_first: bool | None = None
+) -> Timestamps | None:
     """Find a log's columns of dates and hours, and return each row's time. Return None if it has neither.
 
     Args:
         finder: The log's table.
-        log: The findings, to which the assumptions and warnings are added.
+        findings: The findings, to which the assumptions and warnings are added.
         day_first: The order to use for dates that could be read either way, if it is known from earlier logs.
     """
     table = finder.table
@@ -57,7 +59,7 @@ def read_log_timestamps(finder: ColumnFinder, log: list[Finding], day_first: boo
         if hour_column is not None:
             columns.add(hour_column)
             time_of_day_s = _parse_hour_column(table, hour_column, has_dates=True)
-        seconds, shown_day_first = _parse_date_column(table, date_column, time_of_day_s, day_first, log)
+        seconds, shown_day_first = _parse_date_column(table, date_column, time_of_day_s, day_first, findings)
         return Timestamps(TimeBase.DATED, seconds, columns, shown_day_first)
     if hour_column is None:
         return None
@@ -185,7 +187,7 @@ def _parse_hour_column(table: DataTable, column: int, has_dates: bool) -> Floats
 
 
 def _parse_date_column(
-    table: DataTable, column: int, time_of_day_s: Floats | None, day_first: bool | None, log: list[Finding]
+    table: DataTable, column: int, time_of_day_s: Floats | None, day_first: bool | None, findings: list[Finding]
 ) -> tuple[Floats, bool | None]:
     """Return each row's seconds since the epoch, and whether the dates show the day to come first.
 
@@ -204,15 +206,15 @@ def _parse_date_column(
                 raise table.fault("days-or-months", name=header)
             return monthly[0], None
     if _are_timestamps_labelled_utc(header, cells[0]):
-        log.append(warning("times-in-utc", file=table.file_and_sheet))
+        findings.append(warning("times-in-utc", file=table.file_and_sheet))
 
     durations_s = [_span_of_timestamps_s(seconds) for seconds in alternatives_s]
     if is_ambiguous and min(durations_s) > 0.5 * max(durations_s) - SECONDS_PER_HOUR:
         day_first_s, month_first_s = alternatives_s
         if day_first is None:
-            log.append(assumption("day-first", file=table.file_and_sheet))
+            findings.append(assumption("day-first", file=table.file_and_sheet))
         elif not day_first:
-            log.append(assumption("month-first", file=table.file_and_sheet))
+            findings.append(assumption("month-first", file=table.file_and_sheet))
             return month_first_s, None
         return day_first_s, None
     shortest = int(np.argmin(durations_s))

@@ -39,7 +39,7 @@ def channel_rises_like_totaliser(channel: LogChannel) -> bool:
     return bool(lasts_a_day and (steps > 0).sum() >= _MIN_STEPS and not (steps < 0).any())
 
 
-def volume_channel_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> LogChannel:
+def volume_channel_to_flow(channel: LogChannel, has_unit: bool, findings: list[Finding]) -> LogChannel:
     """Turn a channel of running totals, or of each interval's volume, into one of flows.
 
     Each flow stands at the start of its interval, and again at every hour that the interval covers.
@@ -47,7 +47,7 @@ def volume_channel_to_flow(channel: LogChannel, has_unit: bool, log: list[Findin
     Args:
         channel: The volumes.
         has_unit: Whether they are in m³ already. Otherwise their figures were scaled as l/s, and are taken as m³.
-        log: The findings, to which is added how the volumes were understood.
+        findings: The findings, to which is added how the volumes were understood.
     """
     is_known = np.isfinite(channel.values)
     volume_m3 = channel.values[is_known] / (1 if has_unit else LPS)
@@ -60,14 +60,16 @@ def volume_channel_to_flow(channel: LogChannel, has_unit: bool, log: list[Findin
     # Hours do not pass the very same volume for long, but a running total may stand still.
     never_falls = not is_coarse and volume_m3[0] > 0 and not (np.diff(volume_m3) < 0).any()
     if is_running_total(volume_m3, min_steps=1) or never_falls:
-        log.append(assumption("totaliser" if has_unit else "totaliser-in-m3", file=channel.file, name=channel.name))
+        findings.append(
+            assumption("totaliser" if has_unit else "totaliser-in-m3", file=channel.file, name=channel.name)
+        )
         passed_m3 = _volumes_between_totaliser_readings(volume_m3)
         duration_s = np.diff(time_s)
         duration_s[_find_daylight_saving_intervals(time_s, channel)] = np.nan
         start_s = time_s[:-1]
         lines = lines[1:]
     else:
-        log.append(assumption("interval-volumes", file=channel.file, name=channel.name))
+        findings.append(assumption("interval-volumes", file=channel.file, name=channel.name))
         passed_m3 = volume_m3
         duration_s = _volume_interval_durations_s(time_s)
         start_s = time_s if step_s >= SECONDS_PER_DAY else time_s - duration_s

@@ -74,8 +74,8 @@ class _WaterBalanceOptions(TypedDict, total=False):
 class _PlanOptions(TypedDict, total=False):
     """These options give the pressure limits, and say what the planner may propose and what it seeks."""
 
-    min_pressure: Annotated[Quantity, Option(Kind.PRESSURE, "limits", form=FormField("limits", 1))]
-    max_pressure: Annotated[Quantity, Option(Kind.PRESSURE, "limits", form=FormField("limits", 2))]
+    min_pressure: Annotated[Quantity, Option(Kind.PRESSURE, "limits", limits=(0, 1000), form=FormField("limits", 1))]
+    max_pressure: Annotated[Quantity, Option(Kind.PRESSURE, "limits", limits=(0, 1000), form=FormField("limits", 2))]
     max_valves: Annotated[
         int | None, Option(Kind.COUNT, "design", default=8, limits=(0, 100), form=FormField("plan", 1))
     ]
@@ -119,8 +119,8 @@ class _SafetyOptions(TypedDict, total=False):
     hydrants: Annotated[IdList, Option(Kind.IDS, "limits", is_repeated=True)]
     fires: Annotated[int | None, Option(Kind.COUNT, "scenarios", default=1, limits=(0, 10))]
     hydrant_pipe: Annotated[Quantity, Option(Kind.DIAMETER, "scenarios", default="75mm", limits=(10, 3000))]
-    peak_hour: Annotated[Quantity, Option(Kind.NUMBER, "scenarios")]
-    night: Annotated[Quantity, Option(Kind.NUMBER, "scenarios")]
+    peak_hour: Annotated[Quantity, Option(Kind.NUMBER, "scenarios", limits=(1, 10))]
+    night: Annotated[Quantity, Option(Kind.NUMBER, "scenarios", limits=(0.01, 1))]
     code: Annotated[FilePath, Option(Kind.FILE, "limits")]
     max_share_change: Annotated[Quantity, Option(Kind.SHARE, "limits", limits=(0.1, 100))]
 

@@ -73,14 +73,17 @@ class FormField(NamedTuple):
     """A form field places an option in one of the workbench's forms."""
 
     form: str
+    """One of "limits", "plan" and "decided"."""
     position: int
+    """A form shows its fields from the lowest position."""
 
 
 @dataclass(frozen=True)
 class Option:
     """An option's declaration gives its flag, its key in the study file, its form field and its row in the manual.
 
-    Its name is the key under which it is declared. Its words are `help.NAME` and `label.NAME` in the catalogue.
+    Its name is the key under which it is declared. Its words are in the message catalogue: for `min_pressure`,
+    `help.min-pressure` and, if it is in a form, `label.min_pressure`.
     """
 
     kind: ValueKind

@@ -54,7 +54,7 @@ class OptionParser:
         Args:
             kind: The finding's code.
             key: The key at fault.
-            table: A file in which the fault could be mended too. The error then points there, and not to the key.
+            table: A file in which the fault could be corrected too. The error then points there, and not to the key.
             values: The values for the placeholders of the message.
         """
         file, line = (str(table), None) if table else self.locate_key(key)

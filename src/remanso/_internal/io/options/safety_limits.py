@@ -14,7 +14,7 @@ from remanso._internal.io.options.element_lists import (
     read_element_ids_from_option,
 )
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.reference.design_code import CODE_ITEM_RANGES, DesignCode
+from remanso._internal.io.reference.design_code import DesignCode
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
@@ -55,14 +55,14 @@ class SafetyLimits:
 
 
 def read_plan_safety_limits(
-    given: Mapping[str, Any], code: DesignCode, must_last: bool, has_forecast: bool
+    given: Mapping[str, Any], code: DesignCode, has_default_velocity: bool, has_forecast: bool
 ) -> tuple[SafetyLimits, list[Finding]]:
     """Return the safety limits, and what was assumed for them.
 
     Args:
         given: The study's options, as typed.
         code: The design code, which gives the pressure at a hydrant.
-        must_last: Whether to limit velocities where the user does not.
+        has_default_velocity: Whether to limit velocities where the user does not.
         has_forecast: Whether there is a demand forecast, with which the code gives the fire flow.
     """
     parser = OptionParser(given)
@@ -70,7 +70,7 @@ def read_plan_safety_limits(
     if not has_forecast:
         parser.refuse_keys_given_without("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
     max_velocity_ms = read_declared_option(given, "max_velocity")
-    if max_velocity_ms is None and must_last:
+    if max_velocity_ms is None and has_default_velocity:
         max_velocity_ms = _LASTING_VELOCITY_MS
         findings.append(assumption("default-velocity", velocity=max_velocity_ms))
     fires = read_declared_option(given, "fires")
@@ -84,8 +84,8 @@ def read_plan_safety_limits(
         margin_m=read_declared_option(given, "margin") or 0.0,
         max_velocity_ms=max_velocity_ms,
         growth=read_declared_option(given, "demand_growth") or 0.0,
-        peak_hour=parser.number("peak_hour", *CODE_ITEM_RANGES["peak_hour"]),
-        night=parser.number("night", *CODE_ITEM_RANGES["night"]),
+        peak_hour=read_declared_option(given, "peak_hour"),
+        night=read_declared_option(given, "night"),
         fire_m3s=fire_m3s if fires else 0.0,
         fires=fires,
         fire_pressure_m=fire_pressure_m,

@@ -26,7 +26,7 @@ from remanso._internal.io.reference.prices import Prices, load_prices, parse_typ
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 from remanso._internal.prv.catalogue import ValveCatalogue
 
-_LEAST_PRESSURE_BAND_M = 20
+_MIN_PRESSURE_BAND_M = 20
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ def read_study_options(given: StudyOptions, has_forecast: bool = False) -> tuple
     prices, price_findings = load_prices(path_option_or_none(given.get("prices")), water_price)
     objective = Objective(read_declared_option(given, "objective"))
     requested_works = read_demanded_and_forbidden_works(given)
-    must_last = objective is Objective.NET_BENEFIT and not requested_works.is_whole_plan
-    safety, safety_findings = read_plan_safety_limits(given, code, must_last, has_forecast)
+    has_default_velocity = objective is Objective.NET_BENEFIT and not requested_works.is_whole_plan
+    safety, safety_findings = read_plan_safety_limits(given, code, has_default_velocity, has_forecast)
     max_valves, max_closures, valves = _read_prv_and_closure_count_limits(given, requested_works)
     catalogue = given.get("catalogue")
     options = Options(
@@ -95,7 +95,7 @@ def read_study_options(given: StudyOptions, has_forecast: bool = False) -> tuple
         balance=read_water_balance_options(given),
         code=code,
     )
-    return options, [*limit_findings, *safety_findings, *price_findings, *code.log]
+    return options, [*limit_findings, *safety_findings, *price_findings, *code.findings]
 
 
 def refuse_unknown_options(given: Mapping[str, Any], declared: OptionTable) -> None:
@@ -113,12 +113,12 @@ def read_service_limits(
         low_m = code.value("min_pressure")
         findings.append(assumption("default-min-pressure", pressure=low_m))
     else:
-        low_m = units.parse_pressure_m(min_pressure, "--min-pressure")
+        low_m = read_declared_option({"min_pressure": min_pressure}, "min_pressure", blank_is_missing=False)
     if max_pressure is None:
-        high_m = max(code.value("max_pressure"), low_m + _LEAST_PRESSURE_BAND_M)
+        high_m = max(code.value("max_pressure"), low_m + _MIN_PRESSURE_BAND_M)
         findings.append(assumption("default-max-pressure", pressure=high_m))
     else:
-        high_m = units.parse_pressure_m(max_pressure, "--max-pressure")
+        high_m = read_declared_option({"max_pressure": max_pressure}, "max_pressure", blank_is_missing=False)
     if high_m <= low_m:
         raise InputError(error("limits-crossed", low=low_m, high=high_m))
     return Limits(low_m, high_m, code.value("min_velocity"), code.value("max_velocity")), findings
@@ -146,7 +146,7 @@ def path_option_or_none(given: FilePath) -> Path | None:
 def _read_prv_and_closure_count_limits(
     given: Mapping[str, Any], requested: RequestedWorks
 ) -> tuple[int, int | None, int | None]:
-    """Return the most PRVs, the most closures and the number of PRVs asked for. None may be below what is demanded."""
+    """Return the most PRVs, the most closures and the number of PRVs asked for. Each must cover the demanded works."""
 
     def demanded(kind: WorkKind) -> int:
         return len({work.link.id for work in requested.works if work.kind is kind})

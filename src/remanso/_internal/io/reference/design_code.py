@@ -10,6 +10,7 @@ from pathlib import Path
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import ListPhrase, Phrase
+from remanso._internal.io.options.declared_values import declared_option_range
 from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
 from remanso._internal.io.vocabulary import (
     names_by_accepted_spelling,
@@ -20,11 +21,11 @@ from remanso._internal.io.vocabulary import (
 FORMAT = 1
 COLUMNS = ("item", "up_to_people", "climate", "value", "low", "high")
 CLIMATES = ("cold", "temperate", "warm")
-CODE_ITEM_RANGES = {
+CODE_ITEM_RANGES: dict[str, tuple[float, float]] = {
     "design_years": (1, 100),
     "peak_day": (1, 5),
-    "peak_hour": (1, 10),
-    "night": (0.01, 1),
+    "peak_hour": declared_option_range("peak_hour"),
+    "night": declared_option_range("night"),
     "allowance": (10, 2000),
     "fires": (0, 10),
     "fire_lps": (0, 1000),
@@ -64,7 +65,7 @@ class DesignCode:
     name: str
     rules: Mapping[str, list[DesignCodeRule]]
     """The rules of each item, from the smallest town to the largest."""
-    log: tuple[Finding, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     def find_rule(self, item: str, people: float = math.inf, climate: str | None = None) -> DesignCodeRule | None:
         """Return an item's rule for a town, or None if it has none for that climate.

@@ -91,7 +91,7 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
     missing = [item for item in _RANGES if item not in values]
     if not prvs:
         missing.append("prv")
-    log = [assumption("own-prices", name=path.name)]
+    findings = [assumption("own-prices", name=path.name)]
     if not _DOLLARS.fullmatch(fold_case_and_accents(currency)):
         if unpriced := [item for item in missing if item in (*_MONEY_ITEMS, "prv")]:
             raise InputError(
@@ -102,14 +102,14 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
         if prvs.items() & shipped_prvs.items():
             unconverted.append("prv")
         if unconverted:
-            log.append(
+            findings.append(
                 warning(
                     "prices-unconverted", file=path.name, currency=currency, items=_price_list_item_labels(unconverted)
                 )
             )
     if missing:
-        log.append(assumption("prices-filled", items=_price_list_item_labels(missing)))
-    return Prices(currency or shipped_currency, prvs or shipped_prvs, **shipped_values | values), log
+        findings.append(assumption("prices-filled", items=_price_list_item_labels(missing)))
+    return Prices(currency or shipped_currency, prvs or shipped_prvs, **shipped_values | values), findings
 
 
 def is_price_list(path: Path) -> bool:

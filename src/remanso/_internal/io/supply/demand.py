@@ -13,7 +13,7 @@ from remanso._internal.formulas.growth import GrowthLaw, population_growth_facto
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import CLIMATES, CODE_ITEM_RANGES, DesignCode, parse_climate
 from remanso._internal.io.supply.population_growth import (
-    MOST_PEOPLE,
+    MAX_PEOPLE,
     RATES_PERCENT,
     PopulationGrowth,
     population_growth_findings,
@@ -66,7 +66,7 @@ class DemandInputs:
     """Like the next two factors, this multiplies the customers' mean use."""
     peak_hour: float
     night: float
-    log: tuple[Finding, ...]
+    findings: tuple[Finding, ...]
 
     @property
     def people(self) -> float:
@@ -90,11 +90,11 @@ def read_demand_forecast_inputs(options: OptionParser, code: DesignCode, has_mod
 
     With a model, no allowance need be given, since the model tells what is used.
     """
-    log: list[Finding] = []
+    findings: list[Finding] = []
     options.allow_only_one("allowance", "billed")
-    billed_m3s, billed_accounts = _read_billed_flow_and_account_count(options, log)
+    billed_m3s, billed_accounts = _read_billed_flow_and_account_count(options, findings)
     billed_people = _population_from_billed_accounts(options, billed_accounts)
-    zones = _read_demand_forecast_zones(options, code, billed_people, log)
+    zones = _read_demand_forecast_zones(options, code, billed_people, findings)
     people = sum(zone.people for zone in zones)
     climate = parse_climate(options.text("climate"))
     if options.has("climate") and climate is None:
@@ -110,9 +110,9 @@ def read_demand_forecast_inputs(options: OptionParser, code: DesignCode, has_mod
     options.refuse_keys_given_without("losses", "final_losses")
     losses = options.share("losses", 0, 90)
     final_losses = options.share("final_losses", 0, 90)
-    peak_day = _read_peak_or_night_factor(options, "peak_day", code, people, log)
-    peak_hour = _read_peak_or_night_factor(options, "peak_hour", code, people, log)
-    night = _read_peak_or_night_factor(options, "night", code, people, log)
+    peak_day = _read_peak_or_night_factor(options, "peak_day", code, people, findings)
+    peak_hour = _read_peak_or_night_factor(options, "peak_hour", code, people, findings)
+    night = _read_peak_or_night_factor(options, "night", code, people, findings)
     if peak_hour < peak_day:
         raise options.fault("peaks-crossed", "peak_hour", hour=peak_hour, day=peak_day)
     return DemandInputs(
@@ -128,23 +128,27 @@ def read_demand_forecast_inputs(options: OptionParser, code: DesignCode, has_mod
         peak_day=peak_day,
         peak_hour=peak_hour,
         night=night,
-        log=tuple(log),
+        findings=tuple(findings),
     )
 
 
 def _read_peak_or_night_factor(
-    options: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]
+    options: OptionParser, key: str, code: DesignCode, people: float, findings: list[Finding]
 ) -> float:
     """Return a peak or night factor, as it is given or else the design code's. Warn if the code forbids it."""
     factor = options.number(key, *CODE_ITEM_RANGES[key]) or code.value(key, people)
     rule = code.find_rule(key, people)
     if rule and not rule.is_in_allowed_range(factor):
         broken_limit = rule.low if rule.low and factor < rule.low else rule.high
-        log.append(warning("outside-code", option=options.name(key), value=factor, limit=broken_limit, code=code.name))
+        findings.append(
+            warning("outside-code", option=options.name(key), value=factor, limit=broken_limit, code=code.name)
+        )
     return factor
 
 
-def _read_billed_flow_and_account_count(options: OptionParser, log: list[Finding]) -> tuple[float | None, int | None]:
+def _read_billed_flow_and_account_count(
+    options: OptionParser, findings: list[Finding]
+) -> tuple[float | None, int | None]:
     """Read what is billed, from a billing table, as a mean flow, or as the volume of so many days.
 
     Returns:
@@ -155,7 +159,7 @@ def _read_billed_flow_and_account_count(options: OptionParser, log: list[Finding
     if text.lower().endswith(TABLE_SUFFIXES):
         from remanso._internal.io.billing.billed_total import read_total_billed_consumption
 
-        return read_total_billed_consumption(Path(text), log)
+        return read_total_billed_consumption(Path(text), findings)
     if days := options.number("days", 1, 4000):
         # A volume is first read as a whole number, which may have thousands separators.
         whole_m3 = units.parse_whole_number(text.lower().removesuffix("m3").removesuffix("m³"))
@@ -170,7 +174,7 @@ def _read_billed_flow_and_account_count(options: OptionParser, log: list[Finding
 
 def _population_from_billed_accounts(options: OptionParser, billed_accounts: int | None) -> float | None:
     """Return the accounts, as given or from the billing table, times the people of each. Return None if not given."""
-    accounts = options.count("accounts", 1, MOST_PEOPLE) or billed_accounts
+    accounts = options.count("accounts", 1, MAX_PEOPLE) or billed_accounts
     people_per_account = options.number("people_per_account", 1, 100)
     if accounts and people_per_account:
         return accounts * people_per_account
@@ -180,21 +184,21 @@ def _population_from_billed_accounts(options: OptionParser, billed_accounts: int
 
 
 def _read_demand_forecast_zones(
-    options: OptionParser, code: DesignCode, billed_people: float | None, log: list[Finding]
+    options: OptionParser, code: DesignCode, billed_people: float | None, findings: list[Finding]
 ) -> tuple[DemandZone, ...]:
     """Return the listed zones with their people and growth, or one with no name for the whole town."""
     options.allow_only_one("rate", "census")
-    year, design_year = read_current_and_design_years(options, code, log)
+    year, design_year = read_current_and_design_years(options, code, findings)
     censuses = read_censuses(options)
     saturation = read_saturation_population(options)
     path = options.path("zones")
-    rows = _read_zone_population_table(path, log) if path else []
+    rows = _read_zone_population_table(path, findings) if path else []
     every_zone_saturates = bool(rows) and all(row.saturation for row in rows)
     law = read_population_growth_law(options, has_saturation=bool(saturation) or every_zone_saturates)
     town_growth = PopulationGrowth(
         law, year, design_year, options.fraction_requiring_percent_sign("rate", *RATES_PERCENT), censuses
     )
-    log += _warn_of_options_overridden_by_zones(options, rows)
+    findings += _warn_of_options_overridden_by_zones(options, rows)
     people = _read_current_population(options, rows, billed_people, town_growth)
 
     # The town's saturation holds for the whole, so the zones with none of their own share what is left of it.
@@ -209,7 +213,7 @@ def _read_demand_forecast_zones(
         growth = replace(town_growth, ceiling=ceiling, rate=rate)
         _refuse_impossible_population_growth(options, growth, row.people)
         zones.append(DemandZone(row.name, row.people, growth, row.allowance_m3s))
-        log += [finding for finding in population_growth_findings(growth, options) if finding not in log]
+        findings += [finding for finding in population_growth_findings(growth, options) if finding not in findings]
     return tuple(zones)
 
 
@@ -232,7 +236,7 @@ def _read_current_population(
     options: OptionParser, rows: list[_ZoneRow], billed_people: float | None, growth: PopulationGrowth
 ) -> float:
     """Return today's population: the zones' sum, or else as it is given, from the accounts, or from the census."""
-    given_people = options.count("population", 1, MOST_PEOPLE)
+    given_people = options.count("population", 1, MAX_PEOPLE)
     listed_people = sum(row.people for row in rows)
     if rows and given_people and abs(listed_people / given_people - 1) > _POPULATION_TOLERANCE:
         raise options.fault("zones-differ", "population", people=given_people, total=listed_people)
@@ -265,11 +269,11 @@ def _refuse_impossible_population_growth(options: OptionParser, growth: Populati
         raise options.fault("rate-impossible", "census" if growth.censuses else "rate", rate=rate_percent)
 
 
-def _read_zone_population_table(path: Path, log: list[Finding]) -> list[_ZoneRow]:
+def _read_zone_population_table(path: Path, findings: list[Finding]) -> list[_ZoneRow]:
     """Read the table of demand zones. Raise if a zone is repeated or is already past its saturation."""
     zones: dict[str, _ZoneRow] = {}
     rows = read_predefined_table_rows(path, ZONE_COLUMNS, required=("zone", "people"))
-    log += rows[0].note_unknown_columns()
+    findings += rows[0].note_unknown_columns()
     for row in rows:
         people = row.count("people")
         name = row.element_id("zone") or str(row.line)

@@ -14,7 +14,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.units import fold_case_and_accents, parse_whole_number
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.supply.population_growth import MOST_PEOPLE
+from remanso._internal.io.supply.population_growth import MAX_PEOPLE
 from remanso._internal.io.tables.sheets import read_candidate_sheet_parsings
 from remanso._internal.io.tables.table_detection import DataTable, find_data_tables_in_sheets
 from remanso._internal.io.vocabulary import (
@@ -68,13 +68,13 @@ class HouseholdSurveyInputs:
     proportion: float
     """The share of households that is expected to give an answer."""
     questions: tuple[SurveyQuestion, ...]
-    log: tuple[Finding, ...]
+    findings: tuple[Finding, ...]
 
 
 def read_household_survey_inputs(options: OptionParser) -> HouseholdSurveyInputs:
     """Read the options of `remanso survey`, or the [survey] of a study file, and any table of answers."""
     log = []
-    population = options.count("population", 2, MOST_PEOPLE)
+    population = options.count("population", 2, MAX_PEOPLE)
     if not population:
         log.append(assumption("survey-unbounded", option=options.name("population")))
     path = options.path("answers")
@@ -88,15 +88,15 @@ def read_household_survey_inputs(options: OptionParser) -> HouseholdSurveyInputs
         error=options.share("error", 0.1, 50) or _DEFAULT_ERROR,
         proportion=options.share("proportion", 1, 99) or _DEFAULT_PROPORTION,
         questions=tuple(questions),
-        log=tuple(log),
+        findings=tuple(log),
     )
 
 
-def _read_questionnaire_answers(path: Path, log: list[Finding]) -> list[SurveyQuestion]:
+def _read_questionnaire_answers(path: Path, findings: list[Finding]) -> list[SurveyQuestion]:
     """Read a table with a row for each household and a column for each question, or a tally of the answers."""
     table = _find_questionnaire_answer_table(path)
     if _is_answer_tally_header(table.headers):
-        return _mark_multiple_choice_questions(_read_questionnaire_tally(table), log)
+        return _mark_multiple_choice_questions(_read_questionnaire_tally(table), findings)
     questions = []
     skipped_headers = []
     for column, header in enumerate(table.headers):
@@ -108,7 +108,7 @@ def _read_questionnaire_answers(path: Path, log: list[Finding]) -> list[SurveyQu
         else:
             questions.append(question)
     if skipped_headers:
-        log.append(note("survey-columns-skipped", skipped_headers, file=path.name))
+        findings.append(note("survey-columns-skipped", skipped_headers, file=path.name))
     if not questions:
         raise InputError(error("no-questions", file=table.file_and_sheet))
     return questions
@@ -171,7 +171,7 @@ def _read_questionnaire_tally(table: DataTable) -> list[SurveyQuestion]:
     return [SurveyQuestion(text, dict(counts)) for text, counts in counts_by_question.items() if counts.total()]
 
 
-def _mark_multiple_choice_questions(questions: list[SurveyQuestion], log: list[Finding]) -> list[SurveyQuestion]:
+def _mark_multiple_choice_questions(questions: list[SurveyQuestion], findings: list[Finding]) -> list[SurveyQuestion]:
     """Treat each question with more answers than most as multiple choice, and give it the household count."""
     totals = sorted(question.answered for question in questions)
 
@@ -191,7 +191,7 @@ def _mark_multiple_choice_questions(questions: list[SurveyQuestion], log: list[F
         else:
             marked.append(question)
     if multiple_choice_texts:
-        log.append(warning("several-answers", multiple_choice_texts, households=households))
+        findings.append(warning("several-answers", multiple_choice_texts, households=households))
     return marked
 
 

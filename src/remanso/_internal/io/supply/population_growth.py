@@ -15,7 +15,7 @@ from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.vocabulary import names_by_accepted_spelling, normalise_name_for_matching
 
-MOST_PEOPLE = 50_000_000
+MAX_PEOPLE = 50_000_000
 """The largest count of people, accounts or lots that is accepted."""
 RATES_PERCENT = (-10, 15)
 """The lowest and the highest yearly rate of growth that is accepted."""
@@ -76,7 +76,7 @@ class PopulationGrowth:
         ]
 
 
-def read_current_and_design_years(options: OptionParser, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
+def read_current_and_design_years(options: OptionParser, code: DesignCode, findings: list[Finding]) -> tuple[int, int]:
     """Return today's year and the design year. They default to the current year and the design code's period."""
     current_year = date.today().year
     min_period = round(code.value("design_years"))
@@ -87,15 +87,15 @@ def read_current_and_design_years(options: OptionParser, code: DesignCode, log: 
     if design_year > year + _MAX_DESIGN_PERIOD_YEARS:
         raise options.fault("design-year-far", "design_year", years=_MAX_DESIGN_PERIOD_YEARS)
     if not options.has("year"):
-        log.append(assumption("this-year", year=str(year), option=options.name("year")))
+        findings.append(assumption("this-year", year=str(year), option=options.name("year")))
     if not options.has("design_year"):
-        log.append(
+        findings.append(
             assumption("code-period", year=str(design_year), years=min_period, option=options.name("design_year"))
         )
     elif design_year - year < min_period:
-        log.append(warning("period-short", years=design_year - year, least=min_period, code=code.name))
+        findings.append(warning("period-short", years=design_year - year, least=min_period, code=code.name))
     if design_year < current_year:
-        log.append(warning("design-year-gone", year=str(design_year)))
+        findings.append(warning("design-year-gone", year=str(design_year)))
     return year, design_year
 
 
@@ -132,10 +132,10 @@ def read_population_growth_law(options: OptionParser, has_saturation: bool) -> G
 def read_saturation_population(options: OptionParser) -> float | None:
     """Return the population when every lot is built on, or None if neither it nor the lots are given."""
     options.allow_only_one("saturation", "lots")
-    lots = options.count("lots", 1, MOST_PEOPLE)
+    lots = options.count("lots", 1, MAX_PEOPLE)
     if lots is None:
         options.refuse_keys_given_without("lots", "people_per_lot")
-        return options.count("saturation", 1, MOST_PEOPLE)
+        return options.count("saturation", 1, MAX_PEOPLE)
     options.refuse_keys_given_without("people_per_lot", "lots")
     return lots * (options.number("people_per_lot", 1, 500) or 0)
 

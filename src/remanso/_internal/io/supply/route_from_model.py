@@ -32,7 +32,7 @@ _MINOR_LOSS_FIELD = 6
 
 
 def trace_trunk_main_in_model(
-    network: Network, source: int, level_m: float | None, peak_day: float, log: list[Finding]
+    network: Network, source: int, level_m: float | None, peak_day: float, findings: list[Finding]
 ) -> list[RoutePoint]:
     """Return the route from a source to every lower tank or, if it reaches no tank, to every customer.
 
@@ -44,7 +44,7 @@ def trace_trunk_main_in_model(
         source: The index of the node where the main starts.
         level_m: The water level at the source, or None to take the model's.
         peak_day: The factor from mean demand to that of the peak day.
-        log: The findings, to which this adds its own.
+        findings: The findings, to which this adds its own.
     """
     nodes, links = network.nodes, network.links
     file = network.inp.name
@@ -54,7 +54,7 @@ def trace_trunk_main_in_model(
     tree = _GravitySupplyTree(network, source)
     use_m3s = _mean_demand_per_node_m3s(network) * peak_day
 
-    ends = _tanks_below_source(network, tree, top_level_m, source_low_m, log)
+    ends = _tanks_below_source(network, tree, top_level_m, source_low_m, findings)
     if not ends:
         ends = [node for node in tree.downstream if use_m3s[node]]
     if not ends:
@@ -67,7 +67,7 @@ def trace_trunk_main_in_model(
     offtake_m3s = defaultdict[int, float](float)
     for node, takeoff in takeoff_of.items():
         offtake_m3s[takeoff] += use_m3s[node]
-    log += _warn_of_pumps_drawing_from_main(network, tree)
+    findings += _warn_of_pumps_drawing_from_main(network, tree)
     zone_use_m3s = _demand_served_by_each_tank_m3s(network, set(tree.inlet_link), use_m3s)
 
     point_index = {node: index for index, node in enumerate(main_nodes)}
@@ -86,10 +86,10 @@ def trace_trunk_main_in_model(
         points.append(_route_point_with_model_link(point, network, link))
 
     if network.head_loss_formula != "D-W":
-        log.append(
+        findings.append(
             assumption("main-roughness-converted", formula=network.head_loss_formula, velocity=_TYPICAL_VELOCITY_MS)
         )
-    log.append(assumption("main-from-model", factor=peak_day))
+    findings.append(assumption("main-from-model", factor=peak_day))
     return points
 
 
@@ -154,7 +154,7 @@ class _GravitySupplyTree:
 
 
 def _tanks_below_source(
-    network: Network, tree: _GravitySupplyTree, top_level_m: Floats, source_level_m: float, log: list[Finding]
+    network: Network, tree: _GravitySupplyTree, top_level_m: Floats, source_level_m: float, findings: list[Finding]
 ) -> list[int]:
     """Return the tanks and reservoirs that the source can fill. Higher ones get a warning, or an error if all are."""
     nodes = network.nodes
@@ -173,7 +173,7 @@ def _tanks_below_source(
             )
         )
     if higher:
-        log.append(warning("main-tanks-higher", nodes.select_ids(higher)))
+        findings.append(warning("main-tanks-higher", nodes.select_ids(higher)))
     return lower
 
 

@@ -97,7 +97,7 @@ def route_point_with_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTabl
 
 
 def read_trunk_main_route_table(
-    path: Path, default_pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]
+    path: Path, default_pipe: MainPipe, sizes: PipeSizeTable, findings: list[Finding]
 ) -> list[RoutePoint]:
     """Read the table of a main, and return its points with each after the one that feeds it.
 
@@ -131,12 +131,12 @@ def read_trunk_main_route_table(
         if math.isnan(chainage_m):
             chainage_m = chainages_m[parent] + length_m
         point = replace(_read_route_point_from_row(row, name), parent=parent, length_m=length_m)
-        log += _report_doubtful_main_reach_length(
+        findings += _report_doubtful_main_reach_length(
             row, point, points[parent], chainages_m[parent], table.row_starts_branch(row_index)
         )
 
         point_index[_normalise_route_point_name(name)] = len(points)
-        points.append(route_point_with_pipe(point, pipe, sizes, log))
+        points.append(route_point_with_pipe(point, pipe, sizes, findings))
         pipes.append(pipe)
         chainages_m.append(chainage_m)
         stack += unreached.pop(_normalise_route_point_name(name), [])[::-1]
@@ -145,7 +145,7 @@ def read_trunk_main_route_table(
     if len(points) < 2:
         raise InputError(error("table-no-rows", file=str(path)))
     _refuse_unused_diameter_at_source(points, pipes)
-    log += rows[0].note_unknown_columns()
+    findings += rows[0].note_unknown_columns()
     return points
 
 

@@ -17,7 +17,7 @@ from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.daily_curve import load_daily_demand_curve
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.supply.population_growth import (
-    MOST_PEOPLE,
+    MAX_PEOPLE,
     RATES_PERCENT,
     PopulationGrowth,
     population_growth_findings,
@@ -59,7 +59,7 @@ class TankInputs:
     capacity_m3: float | None
     growth: PopulationGrowth | None
     """The growth of the tank's own population, if a rate is given."""
-    log: tuple[Finding, ...]
+    findings: tuple[Finding, ...]
     is_filling_given: bool = False
     """True if the hours of supply were given, so that a model's do not replace them."""
 
@@ -75,54 +75,54 @@ def default_tank_storage_inputs(name: str) -> TankInputs:
         inflow_factors=np.ones(MINUTES_PER_DAY),
         capacity_m3=None,
         growth=None,
-        log=(),
+        findings=(),
     )
 
 
 def read_tank_storage_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankInputs:
     """Read the options of `remanso tank`, or one [[tank]] of a study file. With a model, no flow need be given."""
-    log: list[Finding] = []
+    findings: list[Finding] = []
     flow_m3s = options.flow_m3s("flow")
     options.allow_only_one("outflow", "daily_curve", "no_curve")
     options.allow_only_one("no_curve", "supply_hours")
     hourly_factors = None
     if path := options.path("outflow"):
-        measured_m3s = _read_hourly_tank_outflow_by_day(path, log)
+        measured_m3s = _read_hourly_tank_outflow_by_day(path, findings)
         peak_day_m3s = measured_m3s.mean(axis=1).max()
         flow_m3s = flow_m3s or float(peak_day_m3s)
         hourly_factors = measured_m3s / peak_day_m3s
     elif not options.has("no_curve") and (flow_m3s or options.has("daily_curve")):
-        hourly_factors = _read_tank_daily_demand_curve(options, log)
+        hourly_factors = _read_tank_daily_demand_curve(options, findings)
     if flow_m3s is None and not has_model:
         raise options.fault("asked-missing", "flow")
 
-    growth = _read_tank_population_growth(options, code, log)
+    growth = _read_tank_population_growth(options, code, findings)
     return TankInputs(
         name=options.text("name"),
         flow_m3s=flow_m3s,
-        people=options.count("population", 1, MOST_PEOPLE),
+        people=options.count("population", 1, MAX_PEOPLE),
         hourly_factors=hourly_factors,
         has_no_curve=options.has("no_curve"),
         inflow_factors=_read_tank_filling_pattern(options),
         capacity_m3=options.quantity("volume", units.STORAGE, 0.1, 1e6, "m3"),
         growth=growth,
-        log=tuple(log),
+        findings=tuple(findings),
         is_filling_given=options.has("supply_hours"),
     )
 
 
-def _read_tank_daily_demand_curve(options: OptionParser, log: list[Finding]) -> Floats:
+def _read_tank_daily_demand_curve(options: OptionParser, findings: list[Finding]) -> Floats:
     """Return the given daily curve, or else the typical one, as a table of one day by its hours."""
     curve = load_daily_demand_curve(options.path("daily_curve"))
     if not curve.source:
-        log.append(assumption("tank-typical-curve", option=options.name("outflow")))
+        findings.append(assumption("tank-typical-curve", option=options.name("outflow")))
     # A published curve that misses 24 by rounding is used as printed, so that a check by hand agrees.
     scale = curve.written_mean if abs(curve.written_mean - 1) < _CURVE_ROUNDING else 1
     return curve.factors[None] * scale
 
 
 def _read_tank_population_growth(
-    options: OptionParser, code: DesignCode, log: list[Finding]
+    options: OptionParser, code: DesignCode, findings: list[Finding]
 ) -> PopulationGrowth | None:
     """Return the growth of the tank's own population, or None if no rate is given."""
     rate = options.fraction_requiring_percent_sign("rate", *RATES_PERCENT)
@@ -130,9 +130,9 @@ def _read_tank_population_growth(
     if rate is None:
         return None
     law = read_population_growth_law(options, has_saturation=False)
-    year, design_year = read_current_and_design_years(options, code, log)
+    year, design_year = read_current_and_design_years(options, code, findings)
     growth = PopulationGrowth(law, year, design_year, rate)
-    log += population_growth_findings(growth, options)
+    findings += population_growth_findings(growth, options)
     return growth
 
 
@@ -168,7 +168,7 @@ def _parse_time_of_day_span(text: str) -> tuple[int, int] | None:
     return start, end
 
 
-def _read_hourly_tank_outflow_by_day(path: Path, log: list[Finding]) -> Floats:
+def _read_hourly_tank_outflow_by_day(path: Path, findings: list[Finding]) -> Floats:
     """Return a log's outflow in m³/s by day and hour: each whole day, or its typical day if none is whole."""
     from remanso._internal.io.logs.channel import (
         average_readings_by_hour,
@@ -197,8 +197,8 @@ def _read_hourly_tank_outflow_by_day(path: Path, log: list[Finding]) -> Floats:
     outflow_m3s = np.array([interpolate_missing_hourly_values(day) for day in days])
     if outflow_m3s.min() < -_REVERSE_FLOW_SHARE * outflow_m3s.max() or outflow_m3s.max() <= 0:
         raise InputError(error("outflow-negative", file=channel.file, name=channel.name))
-    log += logs.log
-    log.append(assumption("tank-measured-days", file=path.name, count=len(outflow_m3s), name=channel.name))
+    findings += logs.findings
+    findings.append(assumption("tank-measured-days", file=path.name, count=len(outflow_m3s), name=channel.name))
     return np.asarray(np.maximum(outflow_m3s, 0))
 
 

@@ -56,7 +56,7 @@ class TrunkMainInputs:
     viscosity: float
     """The kinematic viscosity, in m²/s."""
     readings: TrunkMainReadings | None
-    log: tuple[Finding, ...]
+    findings: tuple[Finding, ...]
 
 
 def read_trunk_main_inputs(
@@ -70,8 +70,8 @@ def read_trunk_main_inputs(
         peak_day: The factor from a model's mean demand to that of the peak day.
         network: A study's model, from which a main with no file and no length is taken.
     """
-    log: list[Finding] = []
-    points = _read_trunk_main_route(options, sizes, peak_day, network, log)
+    findings: list[Finding] = []
+    points = _read_trunk_main_route(options, sizes, peak_day, network, findings)
     has_levels = points[0].is_tank_or_source
     for key in ("flow", "design_flow"):
         for item in options.parser_per_repeated_value(key):
@@ -86,14 +86,14 @@ def read_trunk_main_inputs(
         points=tuple(points),
         has_levels=has_levels,
         growth_factor=None if growth_share is None else 1 + growth_share,
-        viscosity=_read_viscosity(options, log),
-        readings=read_trunk_main_field_readings(options, points, log),
-        log=tuple(log),
+        viscosity=_read_viscosity(options, findings),
+        readings=read_trunk_main_field_readings(options, points, findings),
+        findings=tuple(findings),
     )
 
 
 def _read_trunk_main_route(
-    options: OptionParser, sizes: PipeSizeTable, peak_day: float, network: Network | None, log: list[Finding]
+    options: OptionParser, sizes: PipeSizeTable, peak_day: float, network: Network | None, findings: list[Finding]
 ) -> list[RoutePoint]:
     """Read the route from a table, from a model or as one pipe, and check its levels."""
     table_path = options.path("file")
@@ -108,11 +108,11 @@ def _read_trunk_main_route(
 
     if table_path:
         options.allow_only_one("file", "source")
-        points = read_trunk_main_route_table(table_path, _read_main_pipe_from_options(options), sizes, log)
+        points = read_trunk_main_route_table(table_path, _read_main_pipe_from_options(options), sizes, findings)
     elif network and not options.has("length"):
-        points = _read_main_route_from_model(options, network, level_m, peak_day, log)
+        points = _read_main_route_from_model(options, network, level_m, peak_day, findings)
     else:
-        points = _read_single_pipe_main_route(options, sizes, log)
+        points = _read_single_pipe_main_route(options, sizes, findings)
     if level_m is not None and (table_path or not network):
         points[0] = replace(points[0], low_level_m=level_m, level_m=max(level_m, points[0].level_m))
 
@@ -121,7 +121,7 @@ def _read_trunk_main_route(
         refuse_tanks_above_their_source(points)
         depth_m = source.ground_m - source.lowest_water_level_m
         if depth_m > _MAX_SOURCE_DEPTH_M:
-            log.append(warning("source-under-ground", name=source.name, depth=depth_m))
+            findings.append(warning("source-under-ground", name=source.name, depth=depth_m))
     elif any(point.is_tank_or_source or not math.isnan(point.ground_m) for point in points):
         raise options.fault("no-source-level", "level", table_path, name=source.name)
     return points
@@ -149,7 +149,9 @@ def _read_main_pipe_from_options(options: OptionParser) -> MainPipe:
     )
 
 
-def _read_single_pipe_main_route(options: OptionParser, sizes: PipeSizeTable, log: list[Finding]) -> list[RoutePoint]:
+def _read_single_pipe_main_route(
+    options: OptionParser, sizes: PipeSizeTable, findings: list[Finding]
+) -> list[RoutePoint]:
     """Return the route of a main that is one pipe, from a point A to a point B."""
     if not options.has("length"):
         raise options.fault("no-main", "length", diameter=options.name("diameter"), flow=options.name("flow"))
@@ -173,12 +175,12 @@ def _read_single_pipe_main_route(options: OptionParser, sizes: PipeSizeTable, lo
     )
     return [
         RoutePoint("A", file=file, line=line),
-        route_point_with_pipe(end, _read_main_pipe_from_options(options), sizes, log),
+        route_point_with_pipe(end, _read_main_pipe_from_options(options), sizes, findings),
     ]
 
 
 def _read_main_route_from_model(
-    options: OptionParser, network: Network, level_m: float | None, peak_day: float, log: list[Finding]
+    options: OptionParser, network: Network, level_m: float | None, peak_day: float, findings: list[Finding]
 ) -> list[RoutePoint]:
     """Return the route that starts at the model's named source, or at its only one."""
     from remanso._internal.io.supply.route_from_model import trace_trunk_main_in_model
@@ -195,7 +197,7 @@ def _read_main_route_from_model(
     if nodes.is_junction[source] and level_m is None:
         raise options.fault("no-source-level", "level", name=nodes.ids[source])
     class_m = (_read_main_pipe_from_options(options).class_bar or math.nan) * METRES_PER_BAR
-    points = trace_trunk_main_in_model(network, source, level_m, peak_day, log)
+    points = trace_trunk_main_in_model(network, source, level_m, peak_day, findings)
     return [replace(point, class_m=class_m) for point in points]
 
 
@@ -223,7 +225,7 @@ def _apply_flow_option_to_main_route(options: OptionParser, key: str, points: li
     return route_with_flow_in_reach(points, matches[0], is_design_year=key == "design_flow", flow_m3s=flow_m3s)
 
 
-def _read_viscosity(options: OptionParser, log: list[Finding]) -> float:
+def _read_viscosity(options: OptionParser, findings: list[Finding]) -> float:
     """Return the kinematic viscosity in m²/s, as it is given or else from the water's temperature."""
     options.allow_only_one("viscosity", "temperature")
     if viscosity := options.quantity("viscosity", units.VISCOSITY, 0.3, 2, "cSt"):
@@ -231,5 +233,5 @@ def _read_viscosity(options: OptionParser, log: list[Finding]) -> float:
     celsius = options.quantity("temperature", units.TEMPERATURE, 0, 50)
     if celsius is None:
         celsius = _DEFAULT_CELSIUS
-        log.append(assumption("main-temperature", celsius=celsius, option=options.name("temperature")))
+        findings.append(assumption("main-temperature", celsius=celsius, option=options.name("temperature")))
     return water_viscosity_m2s(celsius)

@@ -50,7 +50,7 @@ class TrunkMainReadings:
 
 
 def read_trunk_main_field_readings(
-    options: OptionParser, points: Sequence[RoutePoint], log: list[Finding]
+    options: OptionParser, points: Sequence[RoutePoint], findings: list[Finding]
 ) -> TrunkMainReadings | None:
     """Read a table of readings, or one reading that was typed. Return None if neither is given."""
     for key in ("pressure", "outlet_flow"):
@@ -62,11 +62,11 @@ def read_trunk_main_field_readings(
         rows = read_predefined_table_rows(
             path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps")
         )
-        inflow_m3s = _read_readings_without_outliers(rows, "inflow_lps", log) * LPS
-        outflow_m3s = _read_readings_without_outliers(rows, "outflow_lps", log) * LPS
-        level_m = _read_readings_without_outliers(rows, "level_m", log)
-        inlet_m = _read_readings_without_outliers(rows, "inlet_m", log)
-        outlet_m = _read_readings_without_outliers(rows, "outlet_m", log)
+        inflow_m3s = _read_readings_without_outliers(rows, "inflow_lps", findings) * LPS
+        outflow_m3s = _read_readings_without_outliers(rows, "outflow_lps", findings) * LPS
+        level_m = _read_readings_without_outliers(rows, "level_m", findings)
+        inlet_m = _read_readings_without_outliers(rows, "inlet_m", findings)
+        outlet_m = _read_readings_without_outliers(rows, "outlet_m", findings)
         has_far_reading = np.isfinite(outflow_m3s) | np.isfinite(outlet_m)
         if not (np.isfinite(inflow_m3s) & has_far_reading).any():
             raise rows[0].fault("no-paired-readings")
@@ -96,7 +96,7 @@ def read_trunk_main_field_readings(
     )
 
 
-def _read_readings_without_outliers(rows: list[TableRow], column: str, log: list[Finding]) -> Floats:
+def _read_readings_without_outliers(rows: list[TableRow], column: str, findings: list[Finding]) -> Floats:
     """Return a column's readings, with NaN for a blank, a dash or an outlier. Each outlier gets a warning."""
     values = np.full(len(rows), math.nan)
     for index, row in enumerate(rows):
@@ -110,7 +110,7 @@ def _read_readings_without_outliers(rows: list[TableRow], column: str, log: list
         values[is_outlier] = math.nan
         for index in np.flatnonzero(is_outlier).tolist():
             row = rows[index]
-            log.append(warning("reading-set-aside", file=row.file, line=row.line, value=row.text(column)))
+            findings.append(warning("reading-set-aside", file=row.file, line=row.line, value=row.text(column)))
     return values
 
 

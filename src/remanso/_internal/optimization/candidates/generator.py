@@ -82,8 +82,8 @@ class CandidateGenerator:
         self, plan: Plan, load_cases: LoadCaseSet, slp_iterations: int = 0
     ) -> OperatingPoint | None:
         """Solve and linearise the plan, and return its operating point, or None if it cannot be solved."""
-        model = self._evaluator.solve_and_linearise_plan(plan, load_cases, slp_iterations)
-        return OperatingPoint(self._problem, model) if model else None
+        linearisation = self._evaluator.solve_and_linearise_plan(plan, load_cases, slp_iterations)
+        return OperatingPoint(self._problem, linearisation) if linearisation else None
 
     def _propose_new_zone_plans(self, point: OperatingPoint, behind: PrvSite | None = None) -> list[Candidate]:
         return self._rank_distinct_layouts(

@@ -64,7 +64,7 @@ def _links_worth_closing(point: OperatingPoint, most: int) -> list[int]:
     saving_if_closed = (point.leak_sensitivity_to_link_flow * point.flow_m3s).sum(axis=0) * (
         point.can_close & point.is_open
     )
-    conductance = point.model.sensitivity.conductance[:, : len(saving_if_closed)]
+    conductance = point.linearisation.sensitivity.conductance[:, : len(saving_if_closed)]
     saving_per_loss = (point.leak_sensitivity_to_link_flow * conductance * np.sign(point.flow_m3s)).sum(axis=0) * (
         saving_if_closed > 0
     )

@@ -13,6 +13,11 @@ _SAME_EFFECT = 0.9995
 """Two valves whose effects on the heads have this cosine are taken for the same one."""
 _FLOWING_M3S = 1e-5
 _SECOND_INLETS = 4
+# These only rank links for screening, so they are rough.
+_SHARE_OF_POSSIBLE_LOSS = 0.5
+_MAX_LOSS_MADE_UP_M = 3
+_SHARE_OF_SWING = 0.25
+_MIN_FIRST_LOSS_M = 0.3
 _THROTTLED_TIMES = 2.5
 """A valve on a loop sends water the other way, so its main may now carry this many times what it can pass."""
 
@@ -22,7 +27,7 @@ def propose_prvs_without_closures(point: OperatingPoint, examined: int) -> list[
 
     The first `examined` links of each of three rankings are looked at closely.
     """
-    sensitivity = point.model.sensitivity
+    sensitivity = point.linearisation.sensitivity
     link_count = len(point.network.links)
     usable = point.can_hold_valve & point.is_open & (np.abs(point.mean_flow_m3s) > _FLOWING_M3S)
     usable &= np.abs(point.flow_m3s).max(axis=0) < _THROTTLED_TIMES * point.problem.largest_valve_capacity_m3s
@@ -30,7 +35,7 @@ def propose_prvs_without_closures(point: OperatingPoint, examined: int) -> list[
 
     # These are the savings per metre of head loss, with the other valves' settings held and then adjusted.
     conductance = sensitivity.conductance[:, :link_count]
-    leak_per_head = point.model.constraints.weight[:, None] * sensitivity.leak_slope
+    leak_per_head = point.linearisation.constraints.weight[:, None] * sensitivity.leak_slope
     held_rate = (sensitivity.gradient_by_link_flow(leak_per_head)[:, :link_count] * conductance).sum(axis=0) * direction
     adjusted_rate = (point.leak_sensitivity_to_link_flow * conductance).sum(axis=0) * direction
     rankings = (held_rate * point.spare_pressure_downstream_m[point.downstream], held_rate, adjusted_rate)
@@ -64,20 +69,23 @@ def _estimate_prv_savings_by_link(
     inlets, outlets = point.upstream[links], point.downstream[links]
     columns = np.arange(len(links))
     across = response[:, inlets, columns] - response[:, outlets, columns]
-    flow_lost_per_metre = np.maximum(point.model.sensitivity.conductance[:, links] * (1 - across), 1e-12)
+    flow_lost_per_metre = np.maximum(point.linearisation.sensitivity.conductance[:, links] * (1 - across), 1e-12)
     until_shut_m = (np.abs(point.flow_m3s[:, links]) / flow_lost_per_metre).max(axis=0)
-    spare_m = np.maximum(point.pressure_m - point.model.constraints.floor_m, 0)[:, :, None]
+    spare_m = np.maximum(point.pressure_m - point.linearisation.constraints.floor_m, 0)[:, :, None]
     until_too_low_m = (spare_m / np.maximum(-response, 1e-9)).min(axis=(0, 1))
     safe_loss_m = np.minimum(until_shut_m, until_too_low_m)
 
     # Where other valves can make up for it, the loss may go beyond what the present settings allow.
-    possible_loss_m = np.minimum(until_shut_m, np.maximum(point.spare_pressure_m[outlets], until_too_low_m)) / 2
-    saving_m3s = np.maximum(held_rate * safe_loss_m, adjusted_rate * np.minimum(possible_loss_m, safe_loss_m + 3))
+    until_no_spare_m = np.maximum(point.spare_pressure_m[outlets], until_too_low_m)
+    possible_loss_m = np.minimum(until_shut_m, until_no_spare_m) * _SHARE_OF_POSSIBLE_LOSS
+    adjusted_loss_m = np.minimum(possible_loss_m, safe_loss_m + _MAX_LOSS_MADE_UP_M)
+    peak_saving_m3s = np.maximum(held_rate * safe_loss_m, adjusted_rate * adjusted_loss_m)
     # A fixed outlet that does nothing at peak hour still takes off the night's excess.
     swing_m = np.ptp(point.head_m[:, outlets], axis=0)
-    saving_m3s = np.maximum(saving_m3s, 0) + np.maximum(held_rate, 0) * np.minimum(swing_m, until_shut_m) / 4
-    saving_m3s *= np.maximum(safe_loss_m, possible_loss_m) >= least_drop_m / 2
-    return saving_m3s, np.maximum(safe_loss_m, max(least_drop_m, 0.3))
+    night_saving_m3s = np.maximum(held_rate, 0) * np.minimum(swing_m, until_shut_m) * _SHARE_OF_SWING
+    could_reach_drop = np.maximum(safe_loss_m, possible_loss_m) >= least_drop_m / 2
+    saving_m3s = (np.maximum(peak_saving_m3s, 0) + night_saving_m3s) * could_reach_drop
+    return saving_m3s, np.maximum(safe_loss_m, max(least_drop_m, _MIN_FIRST_LOSS_M))
 
 
 def propose_second_zone_inlets(point: OperatingPoint) -> list[Candidate]:

@@ -22,10 +22,10 @@ _UNCUTTABLE = 20 * _TOTAL_GAIN
 _CUT_PRICES = (0.001, 0.006, 0.03, 0.1)
 """What one boundary link costs, as a share of that total."""
 _GATE_DISCOUNT = 0.4
-_LEAST_SPARE_M = 1.0
+_MIN_SPARE_M = 1.0
 _ZONES_PER_CUT = 3
 _ZONES_PER_LEVEL = 7
-_MOST_INLETS = 5
+_MAX_INLETS = 5
 _LEFT_OF_PEAK = 0.8
 """The least of its peak flow that a zone still draws once it leaks less."""
 # An inlet this fast, or this share of the supply passing through a zone, halves what the zone tends to save.
@@ -53,8 +53,8 @@ def propose_new_pressure_zones(
 
 def _find_zones_with_spare_pressure(point: OperatingPoint, head_levels: int, behind: PrvSite | None) -> Iterator[Mask]:
     """Yield a node mask for each possible new pressure zone, at each level of spare pressure."""
-    least_m = max(point.problem.min_prv_drop_m, _LEAST_SPARE_M)
-    # With `spare_downstream_m` the mains to high ground stay outside; with `spare_m` loops may take their place.
+    least_m = max(point.problem.min_prv_drop_m, _MIN_SPARE_M)
+    # With the first, the mains to high ground stay outside. With the second, loops may take their place.
     for spare_m in (point.spare_pressure_downstream_m, point.spare_pressure_m):
         for level_m in _spare_pressure_levels(spare_m, point.saving_per_metre, least_m, head_levels):
             yield from _best_zones_among_allowed_nodes(point, spare_m >= level_m, behind)
@@ -207,7 +207,7 @@ def _zone_inlet_combinations(
     by_flow = [index for index in order if index not in required and can_hold_valve[index]]
     diameter_m = point.network.links.diameter_m[boundary]
     by_diameter = sorted(by_flow, key=lambda index: -round(float(diameter_m[index]), 3))
-    feeding = min(int((inflow_m3s[by_flow] > 1e-6).sum()), _MOST_INLETS)
+    feeding = min(int((inflow_m3s[by_flow] > 1e-6).sum()), _MAX_INLETS)
 
     choices: list[list[int]] = [[]] if has_prv or required else []
     single_inlets = dict.fromkeys(by_flow[: min(feeding, 2)] + by_diameter[:1])

@@ -96,7 +96,7 @@ def fit_flow_modulation_curve_to_log(log: PrvLog, min_pressure_m: float, reliabi
     training_coefficients = _fit_quadratic_quantile_regression(design[is_training], needed_m[is_training], reliability)
     held_back_outlet_m = design[~is_training] @ training_coefficients
 
-    findings = [*log.log, *_modulation_curve_warnings(log, outlet_m, needed_m, min_pressure_m, reliability)]
+    findings = [*log.findings, *_modulation_curve_warnings(log, outlet_m, needed_m, min_pressure_m, reliability)]
     a, b, c = coefficients
     point_flows_lps = np.linspace(max(flow_lps.min(), 0), flow_lps.max(), _POINT_COUNT)
     points = tuple(ModulationPoint(float(flow), float(a + b * flow + c * flow**2)) for flow in point_flows_lps)

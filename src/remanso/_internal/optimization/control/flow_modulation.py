@@ -24,7 +24,7 @@ from remanso._internal.optimization.verification.full_period import FullPeriodSi
 from remanso._internal.optimization.verification.rounding import round_prv_setting_up
 
 _AGREES_M = 0.05
-_MOST_ROUNDS = 6
+_MAX_ROUNDS = 6
 
 
 class FlowModulator:
@@ -83,7 +83,7 @@ class FlowModulator:
         times = self._problem.network.times
         times_s = np.arange(0, times.duration_s + 1, times.step_s)
         last_m = None
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             if plan_run is None or not plan_run.run.is_complete_and_balanced:
                 return None
             steps = np.searchsorted(plan_run.run.time_s, times_s, side="right") - 1

@@ -28,7 +28,7 @@ from remanso._internal.optimization.rules import PRESSURE_SLACK_M
 from remanso._internal.optimization.verification.full_period import FullPeriodSimulator
 from remanso._internal.optimization.verification.rounding import round_prv_setting_up
 
-_LEAST_SWING_M = 0.3
+_MIN_SWING_M = 0.3
 _ANY_PROGRAMME = PrvProgramme((0, 1, 2), (0, 0, 0))
 """It stands for a programme that needs a controller, to ask for that price."""
 
@@ -61,11 +61,15 @@ class TimeModulator:
         problem = self._problem
         fixed_m = self._fixed_settings_m(fixed.plan)
         highest_m = np.array(list(fixed_m.values()))
-        model = self._evaluator.solve_and_linearise_plan(fixed.plan, fixed.load_cases)
-        gradient = dict(zip(model.links.tolist(), model.leak_gradient.tolist(), strict=True)) if model else {}
+        linearisation = self._evaluator.solve_and_linearise_plan(fixed.plan, fixed.load_cases)
+        gradient = (
+            dict(zip(linearisation.links.tolist(), linearisation.leak_gradient.tolist(), strict=True))
+            if linearisation
+            else {}
+        )
         saving_per_metre = np.array([abs(gradient.get(link, 0.0)) for link in fixed_m])
         lowering_m = highest_m - hourly_m
-        kept = lowering_m.max(axis=0) >= _LEAST_SWING_M
+        kept = lowering_m.max(axis=0) >= _MIN_SWING_M
         for column, link in enumerate(fixed_m):
             if link in problem.adjustable_prvs:
                 saving_m3s = saving_per_metre[column] * lowering_m[:, column].mean()

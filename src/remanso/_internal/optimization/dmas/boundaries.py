@@ -90,9 +90,11 @@ def _close_dma_boundary_links(
         if sealed := verify(plan):
             return sealed
     results: dict[frozenset[int], VerifiedPlan | None] = {}
-    plan = _close_link_groups_by_bisection(
-        problem, verified.plan, groups, lambda plan: results.setdefault(plan.closures, verify(plan))
-    )
+
+    def verify_and_keep(plan: Plan) -> VerifiedPlan | None:
+        return results.setdefault(plan.closures, verify(plan))
+
+    plan = _close_link_groups_by_bisection(problem, verified.plan, groups, verify_and_keep)
     return results.get(plan.closures) or verified
 
 

@@ -16,7 +16,7 @@ NO_DMA = -1
 _BOND_ACROSS_ZONES = 0.02
 """The bond of a PRV, pump or tank, against 1 for a pipe: a DMA spans two pressure zones only if it must."""
 _BOND_OF_GATE_VALVE = 0.6
-_LEAST_SOURCE_SHARE = 0.005
+_MIN_SOURCE_SHARE = 0.005
 
 
 def dma_name(label: int) -> str:
@@ -48,7 +48,7 @@ def list_dma_sources(plan_run: PlanRun, labels: Ints) -> list[tuple[str, ...]]:
     drawn_m3s = np.zeros((len(is_inside), len(sources)))
     for step in {run.peak_step, run.step_nearest_mean_demand, run.night_step}:
         drawn_m3s += (is_inside * run.consumption_m3s[step, old_nodes]) @ trace_source_shares(run, step)[old_nodes]
-    return [run.network.nodes.select_ids(sources[row > _LEAST_SOURCE_SHARE * row.sum()]) for row in drawn_m3s]
+    return [run.network.nodes.select_ids(sources[row > _MIN_SOURCE_SHARE * row.sum()]) for row in drawn_m3s]
 
 
 def label_nodes_by_dominant_source(plan_run: PlanRun) -> Ints:

@@ -67,7 +67,7 @@ class DesignScenarioChecker:
 
     def critical_fires_per_zone(self, point: OperatingPoint) -> list[LoadCase]:
         """Return the few fires of each zone that would leave least pressure to spare at the first load case."""
-        ordinary = point.model.load_cases.cases[0]
+        ordinary = point.linearisation.load_cases.cases[0]
         pressure_m = point.pressure_m[0]
         fires = self._fires
         if fires and ordinary.step != fires[0].step:

@@ -25,7 +25,7 @@ from remanso._internal.prv.sizing import StationHardware, size_prv_station
 _SLP_ITERATIONS = 12
 _FIRE_ROUNDS = 5
 _FIRES_PER_ROUND = 2
-_MOST_LEAK_RATIO = 1.05
+_MAX_LEAK_RATIO = 1.05
 """A layout that is expected to leak more than this, against the baseline, is dropped in screening."""
 
 
@@ -45,12 +45,15 @@ class EpanetEvaluator:
         problem = self._problem
         if not problem.sites.plan_supplies_all_nodes(plan):
             return None
-        model = self._linearise_at_current_settings(plan, load_cases=load_cases)
-        if model is None or model.penalised_leak_after_step_m3s > problem.baseline_leak_m3s * _MOST_LEAK_RATIO:
+        linearisation = self._linearise_at_current_settings(plan, load_cases=load_cases)
+        if (
+            linearisation is None
+            or linearisation.penalised_leak_after_step_m3s > problem.baseline_leak_m3s * _MAX_LEAK_RATIO
+        ):
             return None
-        step = model.step_in_widest_trust_region
-        hardware = self._size_prv_stations(model, stepped_plan=step.plan)
-        score = model.penalised_leak_after_step_m3s + problem.works_cost_as_leakage_m3s(step.plan, hardware)
+        step = linearisation.step_in_widest_trust_region
+        hardware = self._size_prv_stations(linearisation, stepped_plan=step.plan)
+        score = linearisation.penalised_leak_after_step_m3s + problem.works_cost_as_leakage_m3s(step.plan, hardware)
         return Candidate(step.plan, load_cases, step.leak_m3s, score, problem.accepts_station_hardware(plan, hardware))
 
     def optimise_prv_settings(
@@ -65,11 +68,11 @@ class EpanetEvaluator:
         )
         for _ in range(_FIRE_ROUNDS):
             solve = partial(self._linearise_at_current_settings, load_cases=load_cases, frozen=frozen)
-            model = optimise_prv_settings_by_slp(solve, plan, _SLP_ITERATIONS, to_beat_m3s)
-            if model is None or not model.is_feasible:
+            linearisation = optimise_prv_settings_by_slp(solve, plan, _SLP_ITERATIONS, to_beat_m3s)
+            if linearisation is None or not linearisation.is_feasible:
                 return None
-            plan = model.plan
-            point = OperatingPoint(self._problem, model)
+            plan = linearisation.plan
+            point = OperatingPoint(self._problem, linearisation)
             if not self._problem.design_loads.fires:
                 return self._build_priced_candidate(point, load_cases, None)
 
@@ -81,7 +84,7 @@ class EpanetEvaluator:
                 if in_fires.verdict.violation:
                     return None
                 return self._build_priced_candidate(
-                    point, load_cases.without_non_binding_fires(model.binding_load_cases), in_fires.hardest
+                    point, load_cases.without_non_binding_fires(linearisation.binding_load_cases), in_fires.hardest
                 )
             load_cases = extended
         return None
@@ -117,28 +120,28 @@ class EpanetEvaluator:
         self, point: OperatingPoint, load_cases: LoadCaseSet, in_fires: Snapshots | None
     ) -> Candidate:
         """Size and price the stations of a plan whose settings are final."""
-        plan, model = point.plan, point.model
-        hardware = self._size_prv_stations(model, in_fires=in_fires)
+        plan, linearisation = point.plan, point.linearisation
+        hardware = self._size_prv_stations(linearisation, in_fires=in_fires)
         return Candidate(
             plan=plan,
             load_cases=load_cases,
-            leak_m3s=model.leak_m3s,
-            score=model.leak_m3s + self._problem.works_cost_as_leakage_m3s(plan, hardware),
+            leak_m3s=linearisation.leak_m3s,
+            score=linearisation.leak_m3s + self._problem.works_cost_as_leakage_m3s(plan, hardware),
             is_buildable=self._problem.accepts_station_hardware(plan, hardware),
             reroutes=point.has_closure_inside_zone,
             sites_by_boundary=tuple(sorted(plan.sites, key=lambda site: -len(point.closures_around_prv_zone(site)))),
         )
 
     def _size_prv_stations(
-        self, model: PlanLinearisation, stepped_plan: Plan | None = None, in_fires: Snapshots | None = None
+        self, linearisation: PlanLinearisation, stepped_plan: Plan | None = None, in_fires: Snapshots | None = None
     ) -> list[StationHardware]:
         """Size the stations for the load cases, at the settings of `stepped_plan` if that is given."""
         problem = self._problem
         if not problem.weighs_cost:
             return []
         stations = []
-        for valve, site in enumerate(model.plan.sites, start=len(problem.network.links)):
-            duty = prv_duty_at_load_cases(model.snapshots, valve)
+        for valve, site in enumerate(linearisation.plan.sites, start=len(problem.network.links)):
+            duty = prv_duty_at_load_cases(linearisation.snapshots, valve)
             if stepped_plan:
                 outlet_m = np.minimum(stepped_plan.settings_m[site.link], duty.inlet_m - problem.min_prv_drop_m)
                 duty = replace(duty, outlet_m=np.maximum(outlet_m, 0))

@@ -13,7 +13,7 @@ from remanso._internal.common.arrays import Floats
 PENALTY = 50.0
 """A metre short of a limit costs as much as this many metres of mean pressure."""
 _ROWS_PER_ROUND = 12
-_MOST_ROUNDS = 8
+_MAX_ROUNDS = 8
 _TOLERANCE = 1e-4
 _THREAD_STATE = threading.local()
 
@@ -38,10 +38,10 @@ def solve_lp_for_setting_changes(cost: Floats, effect: Floats, margin: Floats, l
     duals = np.zeros(len(margin))
     rows: list[int] = []
     columns = np.arange(len(cost) + 1, dtype=np.int32)
-    programme = cleared_highs_solver()
-    programme.addVars(len(columns), np.append(low, 0), np.append(high, np.inf))
-    programme.changeColsCost(len(columns), columns, np.append(cost, PENALTY))
-    for _ in range(_MOST_ROUNDS):
+    highs = cleared_highs_solver()
+    highs.addVars(len(columns), np.append(low, 0), np.append(high, np.inf))
+    highs.changeColsCost(len(columns), columns, np.append(cost, PENALTY))
+    for _ in range(_MAX_ROUNDS):
         slack = margin + effect @ change + shortfall
         new_rows = sorted(_most_violated_lp_constraints(slack, effect).difference(rows))
         if not new_rows:
@@ -50,13 +50,13 @@ def solve_lp_for_setting_changes(cost: Floats, effect: Floats, margin: Floats, l
         values = np.column_stack([effect[new_rows], np.ones(len(new_rows))]).ravel()
         starts = np.arange(0, len(values), len(columns), dtype=np.int32)
         count = len(new_rows)
-        programme.addRows(
+        highs.addRows(
             count, -margin[new_rows], np.full(count, np.inf), len(values), starts, np.tile(columns, count), values
         )
-        programme.run()
-        if programme.getModelStatus() != HighsModelStatus.kOptimal:
+        highs.run()
+        if highs.getModelStatus() != HighsModelStatus.kOptimal:
             return LpSolution(np.clip(0.0, low, high), max(-float(margin.min()), 0.0), duals)
-        solution = programme.getSolution()
+        solution = highs.getSolution()
         *settings, shortfall = solution.col_value
         change = np.array(settings)
         duals[rows] = solution.row_dual

@@ -22,9 +22,9 @@ from remanso._internal.optimization.station_duty import SHUT_M3S
 FIRST_RADIUS_M = 40.0
 """The first radius of the trust region: how far one step may move a setting."""
 _FEASIBLE_M = 0.015
-_LEAST_RESET_M = 0.05
+_MIN_RESET_M = 0.05
 _NEARLY_BINDING_M = 1.0
-_CUTS_PER_MODEL = 2
+_CUTS_PER_LINEARISATION = 2
 """The constraints that an earlier linearisation hands on to a later step."""
 _COST_OF_MOVING = 1.5
 """In a step that only restores feasibility, this makes any change cost more than it can save."""
@@ -163,7 +163,7 @@ class PlanLinearisation:
         settings_m = {
             link: setting_m
             for link, setting_m, old_m in zip(self.links.tolist(), new_settings_m, self._old_setting_m, strict=True)
-            if setting_m < old_m - _LEAST_RESET_M
+            if setting_m < old_m - _MIN_RESET_M
         }
         leak_m3s = self.leak_m3s + self._leak_of_gap_m3s + float(self.leak_gradient @ solution.change)
         return SlpStep(solution, self.plan.with_fixed_prv_settings(settings_m), leak_m3s)
@@ -193,7 +193,7 @@ class PlanLinearisation:
     @cached_property
     def _most_violated_constraints(self) -> Ints:
         broken = np.flatnonzero(self._margin_m < -_FEASIBLE_M)
-        return broken[np.argsort(self._margin_m[broken], kind="stable")[:_CUTS_PER_MODEL]]
+        return broken[np.argsort(self._margin_m[broken], kind="stable")[:_CUTS_PER_LINEARISATION]]
 
     @cached_property
     def step_in_widest_trust_region(self) -> SlpStep:
@@ -237,6 +237,6 @@ def _prvs_treated_as_active(status: Ints, outlet_m: Floats, old_setting_m: Float
         is_open = status[:, valve] == LinkStatus.OPEN
         if is_open.any():
             is_active[np.where(is_open, outlet_m[:, valve], -np.inf).argmax(), valve] = True
-        elif outlet_m[:, valve].min() < old_setting_m[valve] - _LEAST_RESET_M:
+        elif outlet_m[:, valve].min() < old_setting_m[valve] - _MIN_RESET_M:
             is_active[outlet_m[:, valve].argmin(), valve] = True
     return np.asarray(is_active)

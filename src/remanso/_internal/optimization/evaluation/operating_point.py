@@ -20,20 +20,20 @@ _STILL_M3S = 1e-6
 class OperatingPoint:
     """An operating point is a solved plan from which changes are proposed. It uses the network's own indices."""
 
-    def __init__(self, problem: PlanningProblem, model: PlanLinearisation) -> None:
+    def __init__(self, problem: PlanningProblem, linearisation: PlanLinearisation) -> None:
         self.problem = problem
         self.network = problem.network
-        self.model = model
-        self.plan = model.plan
+        self.linearisation = linearisation
+        self.plan = linearisation.plan
         nodes, links = self.network.nodes, self.network.links
-        snapshots = model.snapshots
-        weight = model.constraints.weight
+        snapshots = linearisation.snapshots
+        weight = linearisation.constraints.weight
         self.pressure_m = snapshots.pressure_m[:, : len(nodes)]
         self.head_m = snapshots.head_m[:, : len(nodes)]
         self.flow_m3s = snapshots.flow_m3s[:, : len(links)]
         self.mean_flow_m3s: Floats = weight @ self.flow_m3s
         self.peak_supply_m3s = max(float(np.maximum(-snapshots.outflow_m3s, 0).sum(axis=1).max()), 1e-9)
-        self.saving_per_metre: Floats = weight @ model.sensitivity.leak_slope[:, : len(nodes)]
+        self.saving_per_metre: Floats = weight @ linearisation.sensitivity.leak_slope[:, : len(nodes)]
         """The m³/s saved for each metre taken off each node."""
 
         status = snapshots.status[:, : len(links)]
@@ -58,12 +58,16 @@ class OperatingPoint:
     @property
     def leak_m3s(self) -> float:
         """Return the plan's leakage or, if its settings break a constraint, what it is expected to come to."""
-        return self.model.leak_m3s if self.model.is_feasible else self.model.penalised_leak_after_step_m3s
+        return (
+            self.linearisation.leak_m3s
+            if self.linearisation.is_feasible
+            else self.linearisation.penalised_leak_after_step_m3s
+        )
 
     @cached_property
     def spare_pressure_m(self) -> Floats:
         """Return how far each node's head could fall before it, or a PRV that it feeds, had too little."""
-        above_floor_m = (self.pressure_m - self.model.constraints.floor_m).min(axis=0)
+        above_floor_m = (self.pressure_m - self.linearisation.constraints.floor_m).min(axis=0)
         spare_m = np.where(self.network.nodes.is_junction, above_floor_m, 0.0)
         valves = np.flatnonzero(self.has_prv & self.is_open)
         drop_m = (self.head_m[:, self.upstream[valves]] - self.head_m[:, self.downstream[valves]]).min(axis=0)
@@ -80,7 +84,7 @@ class OperatingPoint:
         parent = np.arange(len(self.spare_pressure_m))
         parent[self.downstream[links]] = self.upstream[links]
         zone_inlets = np.append(self.downstream[self.has_prv], np.flatnonzero(~self.network.nodes.is_junction))
-        roots = np.setdiff1d(zone_inlets, self.model.constraints.storage_nodes)
+        roots = np.setdiff1d(zone_inlets, self.linearisation.constraints.storage_nodes)
         parent[roots] = roots
         spare_m = self.spare_pressure_m.copy()
         # Each pass doubles how far up the tree a node's value has been carried.
@@ -103,14 +107,14 @@ class OperatingPoint:
     @cached_property
     def leak_sensitivity_to_link_flow(self) -> Floats:
         """Return the leakage added per m³/s forced along each link, by load case, once the settings have adjusted."""
-        model = self.model
+        linearisation = self.linearisation
         case_count, node_count = self.pressure_m.shape
-        pressure_duals = model.step_in_widest_trust_region.solution.duals[: case_count * node_count].reshape(
+        pressure_duals = linearisation.step_in_widest_trust_region.solution.duals[: case_count * node_count].reshape(
             case_count, node_count
         )
-        leak_per_head = model.constraints.weight[:, None] * model.sensitivity.leak_slope
-        leak_per_head[:, :node_count] -= model.leak_per_metre * pressure_duals
-        return model.sensitivity.gradient_by_link_flow(leak_per_head)[:, : len(self.network.links)]
+        leak_per_head = linearisation.constraints.weight[:, None] * linearisation.sensitivity.leak_slope
+        leak_per_head[:, :node_count] -= linearisation.leak_per_metre * pressure_duals
+        return linearisation.sensitivity.gradient_by_link_flow(leak_per_head)[:, : len(self.network.links)]
 
     def closures_around_prv_zone(self, site: PrvSite) -> Ints:
         """Return the closures that touch this PRV's zone, other than those that the engineer demands."""
@@ -134,4 +138,6 @@ class OperatingPoint:
     def candidate_from_expected_saving(self, plan: Plan, saving_m3s: float) -> Candidate:
         """Return a candidate that is expected to leak so much less than this plan. Its stations are not yet priced."""
         leak_m3s = self.leak_m3s - saving_m3s
-        return Candidate(plan, self.model.load_cases, leak_m3s, leak_m3s + self.problem.works_cost_as_leakage_m3s(plan))
+        return Candidate(
+            plan, self.linearisation.load_cases, leak_m3s, leak_m3s + self.problem.works_cost_as_leakage_m3s(plan)
+        )

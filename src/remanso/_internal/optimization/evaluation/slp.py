@@ -18,12 +18,12 @@ _CONVERGED_M = 0.004
 _LATER_GAIN_M = 0.1
 """What later steps may gain over what the next one promises."""
 _RESTORATION_STEPS = 3
-_REMEMBERED_MODELS = 3
-_LEAST_RADIUS_M = 0.02
+_REMEMBERED_LINEARISATIONS = 3
+_MIN_RADIUS_M = 0.02
 _INFEASIBLE_M = 0.5
 """A layout that still falls this short after a full step is given up."""
-_LEAST_PENALTY = 1.0
-_MOST_PENALTY = 20.0
+_MIN_PENALTY = 1.0
+_MAX_PENALTY = 20.0
 
 
 def optimise_prv_settings_by_slp(
@@ -40,7 +40,7 @@ def optimise_prv_settings_by_slp(
     step = current.step_in_widest_trust_region
     radius_m = np.full(len(current.links), FIRST_RADIUS_M)
     last_change_m = np.zeros(len(current.links))
-    penalty = _LEAST_PENALTY
+    penalty = _MIN_PENALTY
     leak_per_metre = current.leak_per_metre
     earlier: list[PlanLinearisation] = []
 
@@ -49,11 +49,11 @@ def optimise_prv_settings_by_slp(
 
     for iteration in range(iterations):
         # A metre short of the limits must cost more than it gains, but not so much that no step is taken.
-        needed_penalty = float(np.clip(1.3 * step.solution.duals.sum(), _LEAST_PENALTY, _MOST_PENALTY))
+        needed_penalty = float(np.clip(1.3 * step.solution.duals.sum(), _MIN_PENALTY, _MAX_PENALTY))
         penalty = max(needed_penalty, penalty / 2)
         present_merit = merit(current.leak_m3s, current.shortfall_m)
         predicted_gain = present_merit - merit(step.leak_m3s, step.solution.shortfall)
-        if predicted_gain < _CONVERGED_M or radius_m.max() <= _LEAST_RADIUS_M:
+        if predicted_gain < _CONVERGED_M or radius_m.max() <= _MIN_RADIUS_M:
             break
         is_beaten = current.penalised_leak_after_step_m3s - _LATER_GAIN_M * current.leak_per_metre > to_beat_m3s
         seems_infeasible = best is None and current.step_in_widest_trust_region.solution.shortfall > _INFEASIBLE_M
@@ -73,10 +73,10 @@ def optimise_prv_settings_by_slp(
             # A setting that turns back has met a kink, where a valve opens or shuts.
             turns_back = change_m * last_change_m < 0
             radius_m = np.where(turns_back, np.abs(change_m) / 2, np.maximum(radius_m, 2 * np.abs(change_m)))
-            radius_m = np.maximum(radius_m, _LEAST_RADIUS_M)
+            radius_m = np.maximum(radius_m, _MIN_RADIUS_M)
             earlier.append(current)
             current, last_change_m = trial, change_m
-        del earlier[:-_REMEMBERED_MODELS]
+        del earlier[:-_REMEMBERED_LINEARISATIONS]
         step = current.best_step_in_trust_region(radius_m, earlier)
 
     current = _move_to_nearest_feasible_settings(solve, current, best, earlier)

@@ -14,7 +14,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import RunResults
 
 _STILL_M3S = 1e-6
-_MOST_SENSITIVITY = 10.0
+_MAX_SENSITIVITY = 10.0
 _DEMAND_AND_TANK_WEIGHTS = (1, 3)
 
 
@@ -28,7 +28,7 @@ def final_tank_level_sensitivity(baseline: RunResults, tank: int) -> Floats:
     switches = is_between_steps & (before != 0) & (before * after <= 0)
     ratio = np.divide(after, before, out=np.ones(len(before)), where=switches)
     product_of_later_ratios = np.cumprod(ratio[::-1])[::-1]
-    return np.append(product_of_later_ratios, 1.0).clip(-_MOST_SENSITIVITY, _MOST_SENSITIVITY)
+    return np.append(product_of_later_ratios, 1.0).clip(-_MAX_SENSITIVITY, _MAX_SENSITIVITY)
 
 
 def step_weights_in_final_tank_level(baseline: RunResults, tank: int, steps: Sequence[int]) -> Floats:

@@ -21,7 +21,7 @@ from remanso._internal.optimization.stable_sorting import sort_ignoring_noise
 from remanso._internal.optimization.verification.verifier import PlanVerifier
 from remanso._internal.optimization.worker_pool import WorkerPool
 
-_MOST_VERIFICATIONS = 24
+_MAX_VERIFICATIONS = 24
 _ESTIMATE_ERROR = 1e-3
 """As a share of the baseline's leakage: how much better than its estimate a plan may prove, beyond what others have."""
 _MODULATION_ERROR = 0.01
@@ -105,7 +105,7 @@ class PlanSearchGrid:
             candidates, lambda candidate: candidate.score, problem.score_tolerance_m3s
         ):
             likely_score = candidate.score - bias_m3s
-            if likely_score - error_m3s > best_score or len(results) == _MOST_VERIFICATIONS:
+            if likely_score - error_m3s > best_score or len(results) == _MAX_VERIFICATIONS:
                 break
             # One that has no fewer closures than a better one leads under no budget.
             if len(candidate.plan.closures) < fewest_closures or likely_score < best_score - error_m3s:

@@ -21,7 +21,7 @@ from remanso._internal.optimization.worker_pool import WorkerPool
 
 _PROMISING_GAP = 0.03
 """A plan that leaks this share of the baseline's leakage more than the leader may still lead somewhere."""
-_MOST_VALVES_PER_MOVE = 5
+_MAX_VALVES_PER_MOVE = 5
 _ADJUSTED_FIRST = 3
 _REOPTIMISED_PER_BUDGET = 2
 _SCREENING_ROUNDS = (0.6, 0.4)
@@ -254,7 +254,7 @@ class LocalSearch:
         """Yield the plans to add PRVs to. A zone may have several inlets, so they may be several valves short."""
         one_valve_short = self._rank_candidates_within_limits(self._valves - 1, self._most_closures)
         yield from self._first_candidate_per_prv_site_set(one_valve_short)[: self.effort.parents]
-        fewest_valves = max(self._valves - _MOST_VALVES_PER_MOVE, 0)
+        fewest_valves = max(self._valves - _MAX_VALVES_PER_MOVE, 0)
         for valves in range(self._valves, fewest_valves - 1, -1):
             for budget in reversed(self._closure_budgets):
                 yield from self._best_plan_and_best_zones_only_plan(valves, budget)

@@ -66,7 +66,7 @@ async def _verify_best_candidates(workers: WorkerPool, search: LocalSearch, may_
         if isinstance(result, VerifiedPlan):
             if result.score < candidate.score + tolerance_m3s:
                 break
-            # `changed` puts the sites back into the order that the search keeps them in.
+            # `with_changes` puts the sites back into the order that the search keeps them in.
             as_run = replace(
                 candidate,
                 plan=result.plan.with_prvs_and_closures_changed(),

@@ -16,7 +16,7 @@ from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.rules import Violation
 
 _OVERSHOOT = 1.2
-_LEAST_MARGIN_M = 0.01
+_MIN_MARGIN_M = 0.01
 
 
 def extend_load_cases_from_failed_run(
@@ -56,7 +56,7 @@ def _critical_load_cases_of_failed_run(baseline: RunResults, failed: PlanRun) ->
 
 def _margins_to_cover_shortfall_m(shortfall_m: Floats, estimated_spare_m: Floats | float) -> Floats:
     """Return the margins that make the load cases show a shortfall where they showed pressure to spare."""
-    margin_m = np.maximum(estimated_spare_m + _OVERSHOOT * shortfall_m + _LEAST_MARGIN_M, 0)
+    margin_m = np.maximum(estimated_spare_m + _OVERSHOOT * shortfall_m + _MIN_MARGIN_M, 0)
     return np.where(shortfall_m > 0, margin_m, 0)
 
 
@@ -64,15 +64,15 @@ def _load_cases_with_pressure_margins(
     evaluator: Evaluator, load_cases: LoadCaseSet, failed: PlanRun, shortfall_m: Floats
 ) -> LoadCaseSet | None:
     """Add margins for a plan that has moved tank levels or switching times, which a single instant cannot know."""
-    model = evaluator.solve_and_linearise_plan(failed.plan, load_cases)
-    if model is None:
+    linearisation = evaluator.solve_and_linearise_plan(failed.plan, load_cases)
+    if linearisation is None:
         return None
     case = failed.critical_cases[0]
     row = load_cases.cases.index(case)
     lowest_step = failed.run.pressure_m[:, failed.planned.node_positions].argmin(axis=0)
     is_lowest_then = lowest_step == lowest_step[shortfall_m.argmax()]
-    spare_m = model.snapshots.pressure_m[row, : len(shortfall_m)] - model.constraints.floor_m[row]
-    is_unforeseen = is_lowest_then & (spare_m + shortfall_m > _LEAST_MARGIN_M)
+    spare_m = linearisation.snapshots.pressure_m[row, : len(shortfall_m)] - linearisation.constraints.floor_m[row]
+    is_unforeseen = is_lowest_then & (spare_m + shortfall_m > _MIN_MARGIN_M)
     return load_cases.with_raised_margins(case, _margins_to_cover_shortfall_m(shortfall_m * is_unforeseen, spare_m))
 
 
@@ -83,9 +83,11 @@ def _load_cases_with_tank_level_margins(
     low_tanks = np.flatnonzero(shortfall_m).tolist()
     cycling = {tank for tank in low_tanks if (final_tank_level_sensitivity(baseline, tank) != 1).any()}
     load_cases = replace(load_cases, cycling_tanks=load_cases.cycling_tanks | cycling)
-    model = evaluator.solve_and_linearise_plan(failed.plan, load_cases)
-    if model is None:
+    linearisation = evaluator.solve_and_linearise_plan(failed.plan, load_cases)
+    if linearisation is None:
         return None
     spare_m = np.zeros(len(shortfall_m))
-    spare_m[model.constraints.storage_nodes] = model.constraints.spare_tank_level_m(model.snapshots)
+    spare_m[linearisation.constraints.storage_nodes] = linearisation.constraints.spare_tank_level_m(
+        linearisation.snapshots
+    )
     return load_cases.with_raised_margins(None, _margins_to_cover_shortfall_m(shortfall_m, spare_m))

@@ -19,10 +19,10 @@ def reopen_unprofitable_closures(problem: PlanningProblem, evaluator: Evaluator,
     """Reopen each closure that holds back little head, wherever that gives a better score."""
     if not candidate.plan.closures:
         return candidate
-    model = evaluator.solve_and_linearise_plan(candidate.plan, candidate.load_cases)
-    if model is None:
+    linearisation = evaluator.solve_and_linearise_plan(candidate.plan, candidate.load_cases)
+    if linearisation is None:
         return candidate
-    point = OperatingPoint(problem, model)
+    point = OperatingPoint(problem, linearisation)
     held_m = point.max_head_across_links_m(point.movable_closures)
     is_doubtful = held_m < _SURELY_WORKING_M
     doubtful = point.movable_closures[is_doubtful][np.argsort(held_m[is_doubtful].round(2), kind="stable")]
@@ -41,13 +41,15 @@ def drop_unprofitable_prv_resets(
 ) -> tuple[Candidate, set[int]]:
     """Return the candidate less the resets that would not pay for the visit, and the PRVs to leave as they are."""
     plan = candidate.plan
-    model = evaluator.solve_and_linearise_plan(plan, candidate.load_cases) if problem.adjustable_prvs else None
-    if model is None:
+    linearisation = evaluator.solve_and_linearise_plan(plan, candidate.load_cases) if problem.adjustable_prvs else None
+    if linearisation is None:
         return candidate, set()
     old_settings_m = problem.network.links.setting_m
     existing = slice(len(plan.sites), None)
     idle = set()
-    for link, leak_per_metre in zip(model.links[existing].tolist(), model.leak_gradient[existing], strict=True):
+    for link, leak_per_metre in zip(
+        linearisation.links[existing].tolist(), linearisation.leak_gradient[existing], strict=True
+    ):
         lowering_m = old_settings_m[link] - plan.settings_m.get(link, old_settings_m[link])
         visit_m3s = problem.works_cost_as_leakage_m3s(Plan(settings_m={link: 0}))
         if lowering_m < _WORTH_A_VISIT_M or abs(leak_per_metre) * lowering_m < visit_m3s:

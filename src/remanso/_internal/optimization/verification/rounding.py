@@ -9,7 +9,7 @@ from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.optimization.problem import PlanningProblem
 
-_LEAST_RESET_M = 0.05
+_MIN_RESET_M = 0.05
 _ROUNDING_SLACK_M = 0.005
 
 
@@ -19,7 +19,7 @@ def round_and_tidy_plan_settings(problem: PlanningProblem, plan: Plan) -> Plan:
     settings_m = {}
     for link, setting_m in plan.settings_m.items():
         rounded_m = round_prv_setting_up(problem, setting_m)
-        if not links.is_fixed_setting_prv[link] or rounded_m < links.setting_m[link] - _LEAST_RESET_M:
+        if not links.is_fixed_setting_prv[link] or rounded_m < links.setting_m[link] - _MIN_RESET_M:
             settings_m[link] = rounded_m
     return order_stations_by_head(problem.network, replace(plan, settings_m=settings_m))
 

@@ -16,9 +16,9 @@ from remanso._internal.optimization.verification.idle_works import (
 )
 from remanso._internal.optimization.verification.rounding import round_and_tidy_plan_settings
 
-_MOST_CORRECTIONS = 7
+_MAX_CORRECTIONS = 7
 _FIRST_RAISE_M = 0.5
-_MOST_RAISE_M = 8.0
+_MAX_RAISE_M = 8.0
 _SHARES_GIVEN_BACK = (0.06, 0.13, 0.22, 0.33, 0.46, 0.6)
 """The shares of its pressure reduction that a plan gives back, in turn, to end its tanks' cycles elsewhere."""
 
@@ -77,8 +77,8 @@ class PlanVerifier:
 
     def baseline_is_feasible(self, load_cases: LoadCaseSet) -> bool:
         """Tell whether the network with no works keeps the constraints of these load cases."""
-        model = self._evaluator.solve_and_linearise_plan(Plan(), load_cases)
-        return bool(model and model.is_feasible)
+        linearisation = self._evaluator.solve_and_linearise_plan(Plan(), load_cases)
+        return bool(linearisation and linearisation.is_feasible)
 
     def _simulate_with_rounded_settings(self, plan: Plan) -> PlanRun | None:
         return self._simulator.simulate_and_check_plan(round_and_tidy_plan_settings(self._problem, plan))
@@ -88,7 +88,7 @@ class PlanVerifier:
     ) -> VerifiedPlan | FailedPlan:
         """Add each failed run's constraints to the load cases and optimise again, while that changes anything."""
         plan, load_cases = candidate.plan, candidate.load_cases
-        for corrections_left in reversed(range(_MOST_CORRECTIONS)):
+        for corrections_left in reversed(range(_MAX_CORRECTIONS)):
             if plan_run is None:
                 break
             if verified := self._simulator.verified_plan_if_valid(plan_run, load_cases):
@@ -148,7 +148,7 @@ class PlanVerifier:
         """Raise every setting alike until the run is valid, for a violation that no load case can show."""
         first_excess = failed.verdict.excess
         raise_m = _FIRST_RAISE_M
-        while failed.plan.settings_m and raise_m <= _MOST_RAISE_M:
+        while failed.plan.settings_m and raise_m <= _MAX_RAISE_M:
             raised_m = {link: setting_m + raise_m for link, setting_m in failed.plan.settings_m.items()}
             plan_run = self._simulate_with_rounded_settings(failed.plan.with_fixed_prv_settings(raised_m))
             if plan_run is None or plan_run.verdict.violation is None:

@@ -21,8 +21,8 @@ from remanso._internal.reporting.blocks import (
 from remanso._internal.reporting.chapters.works import prv_controller_settings_section
 from remanso._internal.reporting.figures.static_maps import draw_planned_works_map
 from remanso._internal.reporting.wording.valves import describe_prv_station_valves, multi_valve_prv_setting_notes
+from remanso._internal.study.results.plan.works import PrvStation
 from remanso._internal.study.results.study import Study, simulation_details_of_study
-from remanso._internal.study.results.works import PrvStation
 
 
 def crew_field_sheet_chapter(study: Study, say: Translator) -> list[Block]:

@@ -28,8 +28,8 @@ from remanso._internal.reporting.wording.valves import (
     prv_station_operating_notes,
     valves_in_prv_stage,
 )
+from remanso._internal.study.results.plan.works import PressureZone, PrvStation
 from remanso._internal.study.results.study import Study, simulation_details_of_study
-from remanso._internal.study.results.works import PressureZone, PrvStation
 
 
 def prv_station_data_sheets(study: Study, say: Translator) -> list[Block]:

@@ -13,7 +13,7 @@ from remanso._internal.reporting.blocks import (
     TextBlock,
     translate_column_headers,
 )
-from remanso._internal.study.results.safety import SafetyChecks
+from remanso._internal.study.results.plan.safety import SafetyChecks
 from remanso._internal.study.results.study import Study
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, Chart
 from remanso._internal.reporting.wording.valves import valves_in_prv_stage
-from remanso._internal.study.results.works import PrvStation
+from remanso._internal.study.results.plan.works import PrvStation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,7 @@ from remanso._internal.reporting.chapters.hydraulics import before_and_after_pla
 from remanso._internal.reporting.figures.static_maps import draw_pressure_map
 from remanso._internal.reporting.wording.study import describe_planned_works, format_prv_setting, list_modulated_prvs
 from remanso._internal.reporting.wording.valves import format_number_range
-from remanso._internal.study.results.prv_programmes import ValveProgramme
+from remanso._internal.study.results.plan.prv_programmes import ValveProgramme
 from remanso._internal.study.results.study import Study
 
 _TIMED_SETTINGS_PER_TABLE = 12

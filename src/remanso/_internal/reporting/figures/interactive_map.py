@@ -21,8 +21,8 @@ from remanso._internal.reporting.wording.study import format_prv_setting
 from remanso._internal.reporting.wording.valves import describe_prv_station_valves
 from remanso._internal.study.results.build import Build, built_model_behind_result
 from remanso._internal.study.results.detail import PlanHydraulics
+from remanso._internal.study.results.plan.works import PrvReset, PrvStation
 from remanso._internal.study.results.study import Study, simulation_details_of_study
-from remanso._internal.study.results.works import PrvReset, PrvStation
 
 # Pressures go to the script as 16-bit integers of decimetres. The lowest integer stands for no pressure.
 _MAX_PRESSURE_DM = 32767

@@ -22,8 +22,8 @@ from remanso._internal.reporting.figures.chart_rendering import (
     Chart,
 )
 from remanso._internal.reporting.figures.peak_day import find_peak_demand_day, find_steps_at_clock_hours
-from remanso._internal.study.results.alternatives import TradeOffPoint
 from remanso._internal.study.results.detail import StudyDetail
+from remanso._internal.study.results.plan.alternatives import TradeOffPoint
 
 _CLOCK_HOURS = np.arange(0, 24, 1 / 12)
 """A chart of a day has a point every five minutes."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.wording.study import format_payback
-from remanso._internal.study.results.alternatives import TradeOffPoint
+from remanso._internal.study.results.plan.alternatives import TradeOffPoint
 from remanso._internal.study.results.ranking import Ranking
 from remanso._internal.study.results.study import Study
 

@@ -8,8 +8,8 @@ from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.wording.valves import format_number_range
+from remanso._internal.study.results.plan.works import PrvReset, PrvStation
 from remanso._internal.study.results.study import Study
-from remanso._internal.study.results.works import PrvReset, PrvStation
 
 _PAYBACK_IN_YEARS_FROM_MONTHS = 24
 """A payback period of this many months or more is given in years."""

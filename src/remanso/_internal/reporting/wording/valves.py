@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import Block, Cell, NumberCell, Table, TextBlock, translate_column_headers
-from remanso._internal.study.results.valve_sizing import SizedStage, SizedValve, ValveSizing
+from remanso._internal.study.results.plan.valve_sizing import SizedStage, SizedValve, ValveSizing
 
 
 def format_number_range(low: float, high: float, say: Translator, decimals: int = 0) -> str:

@@ -14,15 +14,15 @@ from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.epanet.library import epanet_version
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
-from remanso._internal.study.results import alternatives, works
 from remanso._internal.study.results.build import Build
 from remanso._internal.study.results.calibration import Calibration
 from remanso._internal.study.results.detail import StudyDetail
-from remanso._internal.study.results.dmas import BoundaryMeter, DmaSummary
 from remanso._internal.study.results.json_values import to_json_value
 from remanso._internal.study.results.network_state import NetworkState
-from remanso._internal.study.results.safety import SafetyChecks
-from remanso._internal.study.results.saving_range import LeakExponentCase
+from remanso._internal.study.results.plan import alternatives, works
+from remanso._internal.study.results.plan.dmas import BoundaryMeter, DmaSummary
+from remanso._internal.study.results.plan.safety import SafetyChecks
+from remanso._internal.study.results.plan.saving_range import LeakExponentCase
 from remanso._internal.study.results.supply import SupplyChecks
 
 FORMAT = 1

@@ -15,8 +15,8 @@ from remanso._internal.io.vocabulary import normalise_name_for_matching
 from remanso._internal.network.model import NodeKind, Nodes
 from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name
 from remanso._internal.study.results.detail import StudyDetail
+from remanso._internal.study.results.plan.works import PrvReset, PrvStation
 from remanso._internal.study.results.study import Study, simulation_details_of_study
-from remanso._internal.study.results.works import PrvReset, PrvStation
 
 MonitorEntry = dict[str, Any]
 """The keys of one table of monitor.toml. A quantity is a pair of its figure and its unit."""

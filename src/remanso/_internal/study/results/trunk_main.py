@@ -20,7 +20,7 @@ from remanso._internal.io.vocabulary import normalise_name_for_matching
 from remanso._internal.prv.catalogue import ValveCatalogue
 from remanso._internal.prv.sizing import size_prv_station
 from remanso._internal.prv.valve_duty import ValveDuty
-from remanso._internal.study.results.valve_sizing import SizedStage, summarise_prv_station_stages
+from remanso._internal.study.results.plan.valve_sizing import SizedStage, summarise_prv_station_stages
 
 _ENOUGH_SHARE = 0.98
 """A tank that is sent less than this share of what its zone needs is underfed."""
@@ -86,7 +86,7 @@ def design_trunk_main(
     """
     study_flows_m3s = study_flows_m3s or {}
     points = fill_missing_flows_along_main(inputs.points, study_flows_m3s, inputs.growth_factor or study_growth)
-    findings = list(inputs.log)
+    findings = list(inputs.findings)
     hydraulics = analyse_trunk_main_hydraulics(points, inputs.viscosity, code)
     tanks = tuple(_size_tank_inlet_valve(inlet, catalogue, findings) for inlet in hydraulics.inlets)
     field_check = None
@@ -106,7 +106,7 @@ def design_trunk_main(
         points=hydraulics.points,
         tanks=tanks,
         diagnosis=field_check,
-        findings=(*hydraulics.log, *findings),
+        findings=(*hydraulics.findings, *findings),
     )
 
 

@@ -56,12 +56,12 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 def read_dxf_drawing(path: Path) -> GeoFile:
     """Read the model space of a text or binary DXF file. A DWG file is refused."""
     data = text_files.read_input_file_bytes(path)
-    log: list[Finding] = []
+    findings: list[Finding] = []
     if data.startswith(_DWG_SIGNATURE) or path.suffix.lower() == ".dwg":
         raise InputError(error("dwg", file=str(path)))
     try:
         is_binary = data.startswith(_BINARY_SIGNATURE)
-        document = _parse_binary_dxf(data, path) if is_binary else _parse_text_dxf(data, path, log)
+        document = _parse_binary_dxf(data, path) if is_binary else _parse_text_dxf(data, path, findings)
         refuse_oversized_cad_block_expansion(document.modelspace(), str(path))
         reader = CadEntityReader(_lower_case_layer_name(layer) for layer in document.layers if layer.is_frozen())
         with np.errstate(all="ignore"):
@@ -73,10 +73,10 @@ def read_dxf_drawing(path: Path) -> GeoFile:
     except _PARSING_ERRORS:
         raise InputError(error("drawing-unreadable", file=str(path))) from None
     if contents.external_references:
-        log.append(warning("external-references", sorted(contents.external_references), file=str(path)))
+        findings.append(warning("external-references", sorted(contents.external_references), file=str(path)))
     labels = [label for label in contents.labels if _label_has_text_and_valid_position(label)]
     layers = _group_cad_shapes_into_layers(contents, labels, hidden, path)
-    return GeoFile(path, layers, labels, is_drawing=True, header_unit=unit, log=log)
+    return GeoFile(path, layers, labels, is_drawing=True, header_unit=unit, findings=findings)
 
 
 def _lower_case_layer_name(layer: Any) -> str:
@@ -120,7 +120,7 @@ def _parse_binary_dxf(data: bytes, path: Path) -> Any:
     return Drawing.load(binary_tags_loader(data, errors="replace"))
 
 
-def _parse_text_dxf(data: bytes, path: Path, log: list[Finding]) -> Any:
+def _parse_text_dxf(data: bytes, path: Path, findings: list[Finding]) -> Any:
     """Parse a text DXF, and try to recover it if it is damaged.
 
     It is decoded here and not by ezdxf, since exporters often write another encoding than the one they declare.
@@ -145,7 +145,7 @@ def _parse_text_dxf(data: bytes, path: Path, log: list[Finding]) -> Any:
             line_numbers = re.findall(r"near line (\d+)", fault.message)
             line = int(line_numbers[-1]) if line_numbers else None
             raise InputError(error("drawing-bad-number", file=str(path), line=line))
-    log.append(warning("drawing-recovered", file=str(path)))
+    findings.append(warning("drawing-recovered", file=str(path)))
     return document
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.geo.size_limits import DEEPEST_NESTING, MOST_SHAPES, refuse_too_many_map_shapes
+from remanso._internal.io.geo.size_limits import DEEPEST_NESTING, MAX_SHAPES, refuse_too_many_map_shapes
 
 _TEXT_PATTERNS = (rb"\n *0\r?\n(?!VERTEX|SEQEND)[A-Z3][A-Z]", rb"\n *10\r?\n *[-.\d]")
 """The bytes that start an entity, and a vertex, in a text DXF."""
@@ -19,7 +19,7 @@ _CURVE_VERTICES = 16
 
 def refuse_oversized_dxf_before_parsing(data: bytes, is_binary: bool, file: str) -> None:
     """Refuse a drawing whose bytes show too many entities or vertices, since parsing that many would take minutes."""
-    if len(data) <= MOST_SHAPES:
+    if len(data) <= MAX_SHAPES:
         return
     entity_pattern, vertex_pattern = _BINARY_PATTERNS if is_binary else _TEXT_PATTERNS
     refuse_too_many_map_shapes(

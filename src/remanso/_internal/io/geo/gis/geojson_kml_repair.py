@@ -27,7 +27,7 @@ _TYPED_FIELD = re.compile(
 _SCHEMA = re.compile(r"</?(?:\w+:)?(?:SchemaData|Schema|SimpleField)\b[^<>]*>")
 _FIELD_DECLARATION = re.compile(r"<(?:\w+:)?SimpleField(\s[^<>]{0,500})>")
 _ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*(["'])(.*?)\2""")
-_MOST_DIGITS = 18
+_MAX_DIGITS = 18
 """A whole number of up to this many digits always fits in 64 bits."""
 
 
@@ -62,7 +62,7 @@ def _with_geojson_feature_type(item: object) -> dict[str, object]:
 
 def _parse_int_keeping_long_codes_as_text(digits: str) -> int | str:
     """Keep a very long number as text, since GDAL would round a long cadastral code."""
-    return int(digits) if len(digits) <= _MOST_DIGITS else digits
+    return int(digits) if len(digits) <= _MAX_DIGITS else digits
 
 
 def repair_kml(data: bytes, file: str) -> tuple[bytes, set[str]]:

@@ -215,8 +215,8 @@ def _unzip_kml_and_shapefiles(data: bytes, file: str) -> dict[PurePosixPath, byt
             is_map_file = member.filename.lower().endswith((".kml", *_SHAPEFILE_PARTS))
             if is_map_file and not member.filename.startswith("__MACOSX"):
                 wanted[PurePosixPath(member.filename.replace("\\", "/"))] = member
-        if sum(member.file_size for member in wanted.values()) > size_limits.MOST_UNPACKED_BYTES:
-            raise InputError(error("archive-too-large", file=file, megabytes=size_limits.MOST_UNPACKED_BYTES / 1e6))
+        if sum(member.file_size for member in wanted.values()) > size_limits.MAX_UNPACKED_BYTES:
+            raise InputError(error("archive-too-large", file=file, megabytes=size_limits.MAX_UNPACKED_BYTES / 1e6))
         # Only these are unpacked a piece at a time, so that a false size does no harm.
         if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in wanted.values()):
             raise NotImplementedError

@@ -16,11 +16,11 @@ from remanso._internal.io.geo.terrain.ground_samples import GroundElevationSampl
 _CONTOUR_STEP_M = 10.0
 _LONGEST_STEPPED_M = 1e6
 """A contour that is longer than this gets no more points, and so longer steps."""
-_MOST_POINTS = 400_000
+_MAX_POINTS = 400_000
 _BEYOND_HULL_M = 30.0
 """Outside the triangles, a point takes the elevation of the nearest known one within this distance."""
 _NEIGHBOURS = 8
-_LEAST_SPIKE_M = 6.0
+_MIN_SPIKE_M = 6.0
 _SPIKE_CONTOUR_INTERVALS = 4
 _SPIKE_DEVIATIONS = 8
 _FEWEST_CONTOURS = 5
@@ -64,7 +64,7 @@ def triangulate_terrain_from_survey(
     point_counts = np.array([len(points) for points in survey.xyz], dtype=int)
     feature: Ints = np.repeat(np.arange(len(point_counts)), point_counts)
     is_used = ((xyz[:, :2] >= box[0]) & (xyz[:, :2] <= box[1])).all(axis=1)
-    thinning_step = is_used.sum() // _MOST_POINTS + 1
+    thinning_step = is_used.sum() // _MAX_POINTS + 1
     is_used &= np.arange(len(xyz)) % thinning_step == 0
     xyz, feature = xyz[is_used], feature[is_used]
 
@@ -175,7 +175,7 @@ def _mistyped_contour_level_errors_m(mesh: Delaunay | None, z: Floats, feature: 
     if has_neighbour.sum() < _FEWEST_CONTOURS:
         return np.zeros(len(z))
     interval_m = np.median(least_rise_m[has_neighbour])
-    limit_m = max(_LEAST_SPIKE_M, _SPIKE_CONTOUR_INTERVALS * interval_m)
+    limit_m = max(_MIN_SPIKE_M, _SPIKE_CONTOUR_INTERVALS * interval_m)
     spike_by_feature_m = np.where(has_neighbour & (least_rise_m > limit_m), least_rise_m, 0.0)
     return spike_by_feature_m[feature]
 
@@ -197,7 +197,7 @@ def _spot_height_outlier_errors_m(xyz: Floats, is_tested: Mask) -> Floats:
     above_plane_m = -plane[:, 0, 0]
     scatter_m = (rise_m - basis @ plane).std(axis=(1, 2))
     outside_range_m = np.maximum(rise_m.min(axis=1), -rise_m.max(axis=1))[:, 0]
-    limit_m = np.maximum(2 * _LEAST_SPIKE_M, _SPIKE_DEVIATIONS * scatter_m)
-    is_spike = (outside_range_m > _LEAST_SPIKE_M / 2) & (np.abs(above_plane_m) > limit_m)
+    limit_m = np.maximum(2 * _MIN_SPIKE_M, _SPIKE_DEVIATIONS * scatter_m)
+    is_spike = (outside_range_m > _MIN_SPIKE_M / 2) & (np.abs(above_plane_m) > limit_m)
     spike_m[is_tested] = np.where(is_spike, above_plane_m, 0.0)
     return spike_m

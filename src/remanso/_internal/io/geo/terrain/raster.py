@@ -89,7 +89,7 @@ class RasterTerrain:
 
 
 def open_elevation_raster(
-    path: Path, crs: str | None, unit_m: float | None, frame: ModelCoordinateFrame, log: list[Finding]
+    path: Path, crs: str | None, unit_m: float | None, frame: ModelCoordinateFrame, findings: list[Finding]
 ) -> RasterTerrain:
     """Check an elevation raster and return it as a terrain.
 
@@ -98,7 +98,7 @@ def open_elevation_raster(
         crs: The coordinate system that the study gives for it, which goes before its own.
         unit_m: The metres in the unit that the study gives for its elevations, which goes before its own.
         frame: The model's coordinate system.
-        log: It is told the size of the cells, and what had to be assumed.
+        findings: It is told the size of the cells, and what had to be assumed.
     """
     with _open_raster_dataset(path) as dataset:
         if not _is_elevation_raster(dataset):
@@ -113,16 +113,16 @@ def open_elevation_raster(
         raise InputError(error("crs-needed", file=str(path), crs=crs_name(crs) if crs else "WGS 84"))
     if is_degrees and not crs:
         crs = "EPSG:4326"
-        log.append(assumption("degrees", file=str(path)))
+        findings.append(assumption("degrees", file=str(path)))
     elif crs and not frame.crs:
-        log.append(assumption("same-crs", file=str(path), crs=crs_name(crs)))
+        findings.append(assumption("same-crs", file=str(path), crs=crs_name(crs)))
     elif crs:
-        log += frame.describe_reprojection(crs, str(path))
+        findings += frame.describe_reprojection(crs, str(path))
     is_model_in_other_unit = abs(frame.metres_per_unit - 1) > 0.5
     if not unit_m and not declared_unit_m and is_model_in_other_unit:
-        log.append(assumption("heights-in-metres", file=str(path)))
+        findings.append(assumption("heights-in-metres", file=str(path)))
     cell_width_m = cell_width * (_METRES_PER_DEGREE if is_degrees else frame.metres_per_unit)
-    log.append(note("raster-cells", file=str(path), size=cell_width_m))
+    findings.append(note("raster-cells", file=str(path), size=cell_width_m))
     return RasterTerrain(path, frame, crs, unit_m or declared_unit_m or 1.0)
 
 
@@ -163,10 +163,10 @@ def _refuse_oversized_or_damaged_raster(dataset: Any, path: Path) -> None:
     Only the cells near the pipes are read, so a fault elsewhere would not show by itself.
     """
     cell_count = dataset.width * dataset.height
-    if cell_count > size_limits.MOST_CELLS:
-        raise InputError(error("too-many-cells", file=str(path), most=size_limits.MOST_CELLS))
-    if math.prod(dataset.block_shapes[0]) * dataset.count > size_limits.MOST_CELLS_IN_A_TILE:
-        raise InputError(error("tile-too-large", file=str(path), most=size_limits.MOST_CELLS_IN_A_TILE))
+    if cell_count > size_limits.MAX_CELLS:
+        raise InputError(error("too-many-cells", file=str(path), most=size_limits.MAX_CELLS))
+    if math.prod(dataset.block_shapes[0]) * dataset.count > size_limits.MAX_CELLS_IN_A_TILE:
+        raise InputError(error("tile-too-large", file=str(path), most=size_limits.MAX_CELLS_IN_A_TILE))
     has_plausible_bounds = (np.abs(dataset.bounds) < size_limits.LARGEST_COORDINATE).all()
     is_georeferenced = has_plausible_bounds and abs(dataset.transform.determinant) > 1e-20
     if not is_georeferenced or (dataset.driver == "EHdr" and not _bil_file_size_matches_header(dataset, path)):

@@ -14,7 +14,7 @@ _MIDDLE = (slice(None), slice(2, 4), slice(2, 4))
 """This index selects the four middle cells of every patch."""
 _CELL_POSITIONS = np.indices((PATCH_CELLS, PATCH_CELLS)).reshape(2, -1).T - 2
 """The row and column of each cell of a patch, counted from the first of the middle ones."""
-_LEAST_SPIKE_M = 6.0
+_MIN_SPIKE_M = 6.0
 _SPIKE_DEVIATIONS = 4.0
 """A spike also lies more than this many median absolute deviations from the median of the cells around it."""
 _ABOVE_SHORE_M = 10.0
@@ -61,7 +61,7 @@ def _raster_cell_spike_heights_m(patches_m: Floats) -> Floats:
     windows_m = sliding_window_view(patches_m, (5, 5), axis=(1, 2)).reshape(len(patches_m), 2, 2, -1)
     median_m = _lower_median(windows_m)
     deviation_m = _lower_median(np.abs(windows_m - median_m[..., None]))
-    limit_m = np.maximum(_LEAST_SPIKE_M, _SPIKE_DEVIATIONS * deviation_m)
+    limit_m = np.maximum(_MIN_SPIKE_M, _SPIKE_DEVIATIONS * deviation_m)
     above_median_m = patches_m[_MIDDLE] - median_m
     return np.where(np.abs(above_median_m) > limit_m, above_median_m, 0.0)
 
@@ -69,7 +69,7 @@ def _raster_cell_spike_heights_m(patches_m: Floats) -> Floats:
 def _elevation_on_fitted_plane_m(cells_m: Floats, offset: Floats) -> float:
     """Return a point's elevation on a plane fitted to its patch's good cells, or NaN if they cannot fix a plane."""
     deviations_m = np.abs(cells_m - _lower_median(cells_m))
-    is_good = deviations_m <= max(_LEAST_SPIKE_M, _SPIKE_DEVIATIONS * float(_lower_median(deviations_m)))
+    is_good = deviations_m <= max(_MIN_SPIKE_M, _SPIKE_DEVIATIONS * float(_lower_median(deviations_m)))
     basis = np.column_stack([np.ones(is_good.sum()), _CELL_POSITIONS[is_good] - offset])
     if is_good.sum() < _FEWEST_FOR_A_PLANE or np.linalg.matrix_rank(basis) != 3:
         return np.nan

@@ -28,7 +28,7 @@ from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import find_vocabulary_meanings_in_text
 
 _HIGHEST_ELEVATION_M = 6500
-_LEAST_RELIEF_M = 2.0
+_MIN_RELIEF_M = 2.0
 """No town is flatter than this."""
 _CONTOUR_LENGTH_HEIGHTS = 20
 """A line may be a contour if it is longer than this many letter heights."""
@@ -53,7 +53,7 @@ def read_terrain_files(
     unit_m: float | None,
     map_files: MapFileCache,
     frame: ModelCoordinateFrame,
-    log: list[Finding],
+    findings: list[Finding],
     qa_flags: list[QaFlag],
 ) -> list[Terrain]:
     """Return the terrains of some files, in their order. `unit_m` is the metres in a unit of elevation, if given.
@@ -65,11 +65,11 @@ def read_terrain_files(
     survey_files: list[tuple[int, str]] = []
     for entry in entries:
         if entry.file.suffix.lower() in raster.DRIVERS:
-            terrains.append(raster.open_elevation_raster(entry.file, entry.crs, unit_m, frame, log))
+            terrains.append(raster.open_elevation_raster(entry.file, entry.crs, unit_m, frame, findings))
             map_files.record_file_use_for_report("terrain", entry, [])
         else:
             survey_files.append((len(terrains), str(entry.file)))
-            layers = _read_contours_and_spot_heights(map_files.open(entry), entry, unit_m, frame, survey, log)
+            layers = _read_contours_and_spot_heights(map_files.open(entry), entry, unit_m, frame, survey, findings)
             map_files.record_file_use_for_report("terrain", entry, layers)
     if survey_files:
         position, file = survey_files[0]
@@ -86,7 +86,7 @@ def _read_contours_and_spot_heights(
     unit_m: float | None,
     frame: ModelCoordinateFrame,
     survey: TopographicSurvey,
-    log: list[Finding],
+    findings: list[Finding],
 ) -> list[MapLayer]:
     """Add a file's contours and spot heights to `survey`, and return the layers that they came from."""
     file_name = str(file.path)
@@ -96,8 +96,8 @@ def _read_contours_and_spot_heights(
         shapes = np.concatenate([layer.shapes for layer in layers])
         heights = shapely.get_coordinates(shapes, include_z=True)[:, 2]
         transform = frame.find_transform_from_file(sample_map_layer_vertices(layers), None, entry.units, file_name)
-        z_unit_m = infer_drawing_elevation_unit_m(heights, transform.unit_m, file_name, log)
-    for layer in frame.transform_layers(layers, entry.units, log):
+        z_unit_m = infer_drawing_elevation_unit_m(heights, transform.unit_m, file_name, findings)
+    for layer in frame.transform_layers(layers, entry.units, findings):
         column_heights_m = _read_elevation_column(ColumnFinder(layer.table, entry.columns), unit_m)
         is_surveyed = _is_contour_or_spot_height(layer)
         survey.length_m += float(np.nansum(shapely.length(layer.shapes[is_surveyed])))
@@ -106,7 +106,7 @@ def _read_contours_and_spot_heights(
         missing = np.flatnonzero(shapely.is_missing(layer.shapes))
         if len(missing):
             first_line = layer.table.records[missing[0]][0]
-            log.append(
+            findings.append(
                 warning("survey-rows-unplaced", file=layer.table.file_and_sheet, line=first_line, count=len(missing))
             )
         parts, rows = shapely.get_parts(layer.shapes, return_index=True)
@@ -141,7 +141,7 @@ def _choose_terrain_layers(file: GeoFile, entry: DataFile) -> list[MapLayer]:
     return [_terrain_layer_from_elevation_labels(file, layers, labels)]
 
 
-def infer_drawing_elevation_unit_m(heights: Floats, xy_unit_m: float, file: str, log: list[Finding]) -> float:
+def infer_drawing_elevation_unit_m(heights: Floats, xy_unit_m: float, file: str, findings: list[Finding]) -> float:
     """Return the metres in a unit of a drawing's Z, given those in a unit of its X and Y.
 
     The two are the same, except that a plan in millimetres or centimetres often has its heights in metres.
@@ -150,9 +150,9 @@ def infer_drawing_elevation_unit_m(heights: Floats, xy_unit_m: float, file: str,
     if xy_unit_m > 0.1 or not len(known):
         return xy_unit_m
     low, high = np.percentile(known, [2, 98])
-    if high > _HIGHEST_ELEVATION_M or (high - low) * xy_unit_m > _LEAST_RELIEF_M:
+    if high > _HIGHEST_ELEVATION_M or (high - low) * xy_unit_m > _MIN_RELIEF_M:
         return xy_unit_m
-    log.append(warning("drawn-heights-in-metres", file=file))
+    findings.append(warning("drawn-heights-in-metres", file=file))
     return 1.0
 
 

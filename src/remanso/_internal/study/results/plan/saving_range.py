@@ -14,7 +14,7 @@ from remanso._internal.network.plan import apply_plan_to_network
 from remanso._internal.optimization.planner import PlannerResult
 
 _USUAL_EXPONENTS = (0.5, 1.0, 1.5)
-_LEAST_EXPONENT = 0.3
+_MIN_EXPONENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def choose_leak_exponents_to_try(exponent: float, metadata: CalibrationMetadata)
     """Return the leak exponents to try: the measured one with its error, or else the usual range."""
     if not metadata.exponent_error:
         return _USUAL_EXPONENTS
-    lowest = max(exponent - metadata.exponent_error, _LEAST_EXPONENT)
+    lowest = max(exponent - metadata.exponent_error, _MIN_EXPONENT)
     return round(lowest, 2), exponent, round(exponent + metadata.exponent_error, 2)
 
 

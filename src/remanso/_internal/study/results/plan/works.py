@@ -16,8 +16,8 @@ from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.station_duty import prv_duty_over_run
-from remanso._internal.study.results.prv_programmes import ValveProgramme, tabulate_prv_setting_programme
-from remanso._internal.study.results.valve_sizing import SizedStage, summarise_prv_station_stages
+from remanso._internal.study.results.plan.prv_programmes import ValveProgramme, tabulate_prv_setting_programme
+from remanso._internal.study.results.plan.valve_sizing import SizedStage, summarise_prv_station_stages
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""This package holds the parts of a study's result that describe its plan."""
