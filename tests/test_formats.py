@@ -143,6 +143,7 @@ def stored_workbench(tmp_path):
     return ask, loaded(SAMPLES / "1/workbench-answers.json")
 
 
+@pytest.mark.slow
 def test_a_workbench_folder_keeps_its_settings_prices_and_history(stored_workbench):
     ask, then = stored_workbench
     assert "Ladera" in ask("/").text

@@ -141,6 +141,7 @@ def test_impossible_input(refusal, line, said):
     assert said in refusal(line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")])
 def test_a_table_and_a_chart(command, tmp_path, name, start):
     status, out, _ = command(*PUYO.split(), "--chart", tmp_path / name, "--lang", "es")

@@ -99,6 +99,7 @@ def test_stations_are_sized_for_the_codes_night_and_the_design_years_fire(studie
     assert max(valve.max_flow_lps for valve in valves) > 17 * 2.2 * 1.01**20 + 10
 
 
+@pytest.mark.slow
 def test_the_available_flow_leaves_just_the_fire_pressure(studied, tmp_path):
     found = studied(LEVEL, '[limits]\nfire_flow = "5 l/s"', max_valves=1).supply.scenarios
     worst = found.hydrants[0]
@@ -243,6 +244,7 @@ def test_a_mistake_names_its_key(studied, tables, said):
     assert said in failure.value.text("en")
 
 
+@pytest.mark.slow
 def test_a_tank_that_the_model_fills_at_night_is_sized_for_that(studied):
     timer = "LINK F2 CLOSED AT TIME 8\n"
     model = (

@@ -39,6 +39,7 @@ def test_margins_agree_with_scipy(asked, share, confidence):
     )
 
 
+@pytest.mark.slow
 @given(st.integers(1, 40) | st.integers(1, 1_000_000), st.floats(0.01, 0.9999))
 def test_students_t_agrees_with_scipy(freedom, confidence):
     assert t_score(confidence, freedom) == approx(t.ppf((1 + confidence) / 2, freedom), rel=1e-5)

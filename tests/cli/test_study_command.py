@@ -18,6 +18,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_json_is_all_that_is_printed_and_equals_the_file(quick, command, save, tmp_path):
     model = save(line())
     status, out, err = command("study", model, "--losses", "35%", "--out", tmp_path / "a" / "b", "--json")
@@ -37,6 +38,7 @@ def test_the_same_input_gives_the_same_bytes(command, save, tmp_path):
     assert contents(tmp_path / "one") == contents(tmp_path / "two")
 
 
+@pytest.mark.slow
 def test_the_proposal_is_the_users_file_with_only_our_changes(quick, command, save, tmp_path):
     extras = {"labels": '10 10 "Tanque" ;rótulo', "vertices": "P2 900 80", "controls": "LINK P3 OPEN AT TIME 1"}
     text = line(emitters="A 0.5\nB 0.5  ;fuga\nC 0.5", **extras).replace("\n", "\r\n").encode("cp1252")
@@ -47,6 +49,7 @@ def test_the_proposal_is_the_users_file_with_only_our_changes(quick, command, sa
     assert [row.split()[0] for row in after if row not in before] == [b"N-VRP-1", b"P2", b"VRP-1", b"N-VRP-1"]
 
 
+@pytest.mark.slow
 def test_new_ids_never_clash_with_the_users(quick, save, tmp_path):
     study = remanso.study(save(line().replace("P3", "VRP-1").replace("C ", "N-VRP-1 ")), max_valves=1, out=tmp_path)
     assert study.stations[0].id == "VRP-1_2"

@@ -58,6 +58,7 @@ def test_a_block_may_be_a_piece_of_plan_or_a_symbol(tmp_path):
     assert (build.length_m, build.loops, build.valves, build.islands) == (approx(550), 1, 2, ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "units"), [(1, 6), (1, 0), (1, 1), (1, 4), (1000, 4), (100, 5), (1 / 0.3048, 2)])
 @pytest.mark.parametrize("crs", [CRS, None])
 def test_drawing_units(tmp_path, scale, units, crs):
@@ -120,6 +121,7 @@ def test_layers_that_are_misspelt_or_left_out(tmp_path):
         built(tmp_path, network='layers = ["AGA 110"]')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "crs"),
     [

@@ -88,6 +88,7 @@ def pressure(at, logger):
 WIDE = [["Fecha y hora", "A (m)", "B (m)"], *([at, pressure(at, 0), pressure(at, 1)] for at in HOURS)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["wide", "long", "sheets", "units"])
 def test_pressures_in_any_layout(save, form):
     rows, sheets = WIDE, {}

@@ -3,7 +3,7 @@
 import pytest
 import surface
 
-from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue
+from remanso._internal.common.i18n import LANGUAGES, Translator, load_translation_catalogue
 from remanso._internal.io.options.declarations import STUDY_OPTIONS
 from remanso._internal.io.options.declared_values import read_declared_option
 
@@ -21,7 +21,7 @@ def test_every_option_is_a_flag_a_key_and_a_keyword():
 def test_every_option_is_worded_with_its_default(lang):
     for name, option in STUDY_OPTIONS.items():
         assert str(option.default or "") in option.help_text(name, "study", Translator(lang))
-        assert option.form is None or f"label.{name}" in message_catalogue(lang)
+        assert option.form is None or f"label.{name}" in load_translation_catalogue(lang)
 
 
 def test_no_two_options_take_the_same_place_in_a_form():

@@ -102,6 +102,7 @@ def test_every_option_has_a_key():
     assert StudyOptions.__optional_keys__ <= {key[1] for key in list_study_file_key_paths() if len(key) == 2}
 
 
+@pytest.mark.slow
 def test_options_override_the_file_whose_language_and_paths_hold(quick, command, save, tmp_path):
     save(hillside(), "pueblo/m.inp")
     save("item,value\nwater,0.9\n", "pueblo/datos/p.csv")

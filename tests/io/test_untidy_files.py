@@ -77,6 +77,7 @@ def test_one_odd_value_gives_an_answer_or_a_message(read):
     check()
 
 
+@pytest.mark.slow
 def test_a_table_that_stops_inside_a_row_is_refused(read):
     text = sample_files.KINDS["billing.csv"][0]
     assert "billing.csv, line 9: the file stops" in read("billing.csv", text[:-12].encode())

@@ -88,12 +88,14 @@ def test_contours_in_the_drawing_with_two_slips(tmp_path):
     assert (build.marks["zero-height"], build.marks["spike"]) == (1, 1)
 
 
+@pytest.mark.slow
 def test_contours_with_their_level_in_a_field(tmp_path):
     levels = list(range(90, 130, 5))
     layer(tmp_path / "c.shp", [shapely.LineString(contour(level)) for level in levels], COTA=levels)
     assert_on_the_slope(built(tmp_path, network='terrain = "c.shp"'))
 
 
+@pytest.mark.slow
 def test_survey_points_with_a_spike(tmp_path, save):
     rows = [(*at(spot)[0], height(*spot) + 1000 * (place == 59)) for place, spot in enumerate(SPOTS)]
     lines = [f"{place};{y:.2f};{x:.2f};{z:.3f}".replace(".", ",") for place, (x, y, z) in enumerate(rows)]
@@ -177,6 +179,7 @@ def test_a_few_spot_heights_do_not_displace_the_contours_levels(tmp_path):
     assert_on_the_slope(built(tmp_path, network='terrain = "t.dxf"'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plan", "heights"), [(1, 1), (1000, 1), (1000, 1000)])
 def test_contours_beside_pipes_that_are_drawn_in_millimetres(tmp_path, plan, heights):
     def pipes(space):

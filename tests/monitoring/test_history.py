@@ -81,6 +81,7 @@ def _layouts():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", _layouts())
 def test_a_long_file_read_in_pieces_gives_what_the_whole_does(config, save, answer, monkeypatch, name):
     path, file = (

@@ -77,12 +77,14 @@ def polled(history, replies, idle_s=None):
 GOOD = b"\x03\x02\x00\x07"
 
 
+@pytest.mark.slow
 def test_a_device_that_drops_idle_connections_is_read_at_every_poll(history):
     with polled(history, [GOOD], idle_s=0.1) as (told, asked):
         eventually(lambda: len(asked) >= 3, 10)
     assert told == ["source-connected"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reply",
     [None, b"\x04\x02\x00\x09", b"\x06\x00\x00\x00\x09", b"\x03\x00", b"\x03\x04\x00", b"\x06\x00", b"\x83\x0b"],

@@ -41,6 +41,7 @@ def test_a_meter_that_was_dead_for_days_gives_no_saving_and_no_leak(imported, st
     assert found["districts"][0]["recoverable_m3_per_day"] == approx(0, abs=25)
 
 
+@pytest.mark.slow
 def test_a_meter_that_stays_at_zero_verifies_no_saving(imported, status):
     at = hours(70)
     imported(WORKS + TWO_INLETS, log(at, QD=town_flow(at) / 2, Q2=town_flow(at, 1) / 2 * (at < 24 * 36)))

@@ -38,6 +38,7 @@ def test_epanet_follows_the_timetable_that_is_reported(planned, control, clock, 
     assert after.pressure[station.node] == approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_epanet_follows_the_flow_curve_that_is_reported(planned):
     study, _, after = planned(line(**_FAR_END), max_valves=1, control="flow")
     (station,) = study.stations

@@ -59,6 +59,7 @@ def test_where_pipes_are_ample_each_sector_has_one_feed(planned):
     assert [len(sector.inlets) for sector in study.sectors] == [1] * 4
 
 
+@pytest.mark.slow
 def test_each_sector_can_have_one_source(planned):
     study, _, after = planned(two_sources(), max_valves=0, one_source=True)
     assert sorted(sector.sources for sector in study.sectors) == [("R",), ("R2",)]

@@ -179,6 +179,7 @@ def test_sensitivities_agree_with_finite_differences():
     assert response[:, :, 0].max() == approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(1, 6))
 def test_a_linear_step_equals_the_whole_programme(seed, count):
     chance = np.random.default_rng(seed)

@@ -47,6 +47,7 @@ def judge(corpus):
     return judged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bwflnet", "jowitt-xu", "l-town", "modena", "net3", "pescara"])
 def test_cases(quick, corpus, judge, tmp_path, name):
     source = corpus / "cases" / f"{name}.inp"
@@ -54,6 +55,7 @@ def test_cases(quick, corpus, judge, tmp_path, name):
     assert judge(tmp_path, source=source, max_valves=1)["saving"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "pressure", "best"), [("jowitt-xu", 30, 11.88), ("pescara", 15, 37.70)])
 def test_two_valves_save_what_an_exhaustive_search_does(no_charts, corpus, judge, tmp_path, name, pressure, best):
     limits = {"min_pressure": pressure, "max_valves": 2, "max_closures": 0}
@@ -61,6 +63,7 @@ def test_two_valves_save_what_an_exhaustive_search_does(no_charts, corpus, judge
     assert judge(tmp_path, **limits)["saving"] == pytest.approx(best, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_uncalibrated_town_saves_two_fifths(quick, corpus, judge, tmp_path):
     remanso.study(corpus / "town/sin_calibrar.inp", losses="35%", max_valves=2, out=tmp_path)
     found = judge(tmp_path)
@@ -68,6 +71,7 @@ def test_the_uncalibrated_town_saves_two_fifths(quick, corpus, judge, tmp_path):
     assert found["saving"] >= 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIED)
 def test_models_as_users_saved_them(quick, corpus, judge, tmp_path, name):
     study = remanso.study(corpus / "models" / f"{name}.inp", max_valves=1, max_closures=0, out=tmp_path)

@@ -12,6 +12,7 @@ _NARROW = "P1 R A 500 250 130\nP2 A B 800 200 130\nP3 B C 900 125 130"
 _LEVEL = line(junctions="A 40 5\nB 40 8\nC 40 4", pipes=_NARROW)
 
 
+@pytest.mark.slow
 def test_a_margin_is_kept_above_the_minimum(planned):
     _, _, after = planned(_LEVEL, max_valves=1, margin="4m")
     assert after.pressure["C"].min() == approx(19, abs=0.11)
@@ -83,6 +84,7 @@ def test_each_sources_share_is_reported_and_can_be_capped(planned):
     assert moved(max_share_change="3%") <= 3.01
 
 
+@pytest.mark.slow
 def test_water_age_is_the_time_of_travel(planned):
     study, *runs = planned(line(patterns="day 0.9 1.1"), max_valves=2)
     pipes = {"P1": (500, 0.25), "P2": (800, 0.2), "P3": (900, 0.15)}
@@ -93,6 +95,7 @@ def test_water_age_is_the_time_of_travel(planned):
         assert (age.oldest_node, age.oldest_hours) == ("C", approx(seconds / 3600, rel=0.03))
 
 
+@pytest.mark.slow
 def test_a_valve_that_fails_open_gives_its_zone_the_pressure_of_the_one_above(planned, tmp_path):
     study, *_ = planned(line(), max_valves=3, objective="leakage")
     failed = epanet22.run_edited(tmp_path / "out/proposal.inp", epanet22.appending("[STATUS]\nVRP-2 Open"))
@@ -102,6 +105,7 @@ def test_a_valve_that_fails_open_gives_its_zone_the_pressure_of_the_one_above(pl
     assert failure.failed_m == approx(70 + 15 - 40, abs=1)
 
 
+@pytest.mark.slow
 def test_a_station_on_a_loop_that_fails_open_is_not_judged_by_the_town_above_it(planned, tmp_path):
     looped = line(junctions="A 70 5\nB 40 8\nC 40 6\nD 5 1", more_pipes="P4 A C 3000 50 130\nP5 A D 100 100 130")
     study, _, after = planned(looped, max_valves=1, valve_at="P2", max_closures=0)

@@ -33,11 +33,13 @@ def test_demanded_works_are_kept_and_the_planner_adds_the_rest(planned):
     assert after.flow["P20"] == approx(0, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_demanded_valve_is_kept_though_it_does_not_pay(planned):
     study, *_ = planned(line(), valve_at="P1", water_cost=0.0005)
     assert works(study) == ([("P1", 15.0)], [])
 
 
+@pytest.mark.slow
 def test_an_existing_prv_can_be_left_alone(planned):
     text = line(
         more_junctions="V 70 0",
@@ -68,6 +70,7 @@ def test_a_studys_own_plan_comes_back_the_same(planned, save, tmp_path, lang):
     assert again.given_plan.saving.m3_per_day == approx(first.saving.m3_per_day)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("setting", "is_valid"), [("40 m", True), ("8,5", False)])
 def test_a_plan_is_judged_as_given_and_then_tuned(planned, save, setting, is_valid):
     study, *_ = planned(line(), plan=save(f"obra;tramo;consigna (m)\nVRP;P2;{setting}\n", "plan.csv"))
@@ -96,6 +99,7 @@ def test_impossible_demands_are_refused(command, save, tmp_path, arguments, word
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "words"),
     [
@@ -116,6 +120,7 @@ def test_a_bad_row_of_a_plan_is_named(command, save, tmp_path, row, words):
     assert words in " ".join(err.split())
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(_IDS, _IDS, _IDS, st.integers(0, 99_999)), max_size=5), st.sampled_from(["es", "en"]))
 def test_any_plan_is_read_as_it_was_written(tmp_path_factory, valves, lang):
     rows = [(WorkKind.PRV, *names, centimetres / 100) for *names, centimetres in valves]
@@ -131,6 +136,7 @@ def test_an_id_never_becomes_a_formula():
     assert not any(cell.startswith("=") for cell in written.splitlines()[-1].split(","))
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.from_regex(r"[PTñ]?[0-9]{1,4}", fullmatch=True), min_size=1, max_size=6),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),

@@ -45,6 +45,7 @@ def test_the_recommended_point_is_worth_most_and_any_other_can_be_had(planned):
     assert [point.valves for point in other.trade_off if point.is_proposed] == [1]
 
 
+@pytest.mark.slow
 def test_asking_for_more_valves_than_help_is_answered(planned):
     study, *_ = planned(line(), valves=5, objective="leakage")
     assert len(study.stations) == 3

@@ -77,6 +77,7 @@ def test_the_workbook_recalculates_to_the_budget(delivered):
     assert recalculated(sheet, total) == pytest.approx(dearer, abs=0.01)
 
 
+@pytest.mark.slow
 def test_ids_and_titles_stay_text(delivered):
     out, _ = delivered
     book = openpyxl.load_workbook(out / "tables.xlsx")
@@ -90,6 +91,7 @@ def test_ids_and_titles_stay_text(delivered):
     assert {FORMULA, SCRIPT} <= set(pyogrio.raw.read(out / "plan.gpkg", layer="nudos")[3][0])
 
 
+@pytest.mark.slow
 def test_word_has_every_table_of_the_page_and_numbers_them(delivered):
     out, results = delivered
     body, page = word_body(out / "report.docx"), lxml.html.fromstring((out / "report.html").read_text("utf-8"))
@@ -105,6 +107,7 @@ def test_word_has_every_table_of_the_page_and_numbers_them(delivered):
     assert f"{results['budget']['total']:,.0f}".replace(",", ".") in " ".join(paragraphs)
 
 
+@pytest.mark.slow
 def test_the_sheet_of_nodes_agrees_with_epanet(delivered):
     out, _ = delivered
     before, after = epanet22.assert_valid(out)
@@ -115,6 +118,7 @@ def test_the_sheet_of_nodes_agrees_with_epanet(delivered):
             assert np.abs(figures - run.pressure[name].min()).min() < 0.05
 
 
+@pytest.mark.slow
 def test_nobody_is_left_short_at_any_step_of_the_field_sheet(delivered):
     """Each state is the proposal's file with the works that are still to come taken back."""
     out, results = delivered
@@ -190,6 +194,7 @@ def test_the_field_sheet_gives_the_first_stage_its_own_setting(planned, tmp_path
     assert f"Set the first to {first.valve.outlet_m:.1f} m" in sheet
 
 
+@pytest.mark.slow
 def test_zones_have_one_length_in_every_file(delivered):
     out, results = delivered
     meta, _, _, columns = pyogrio.raw.read(out / "plan.gpkg", layer="zonas")

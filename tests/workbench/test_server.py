@@ -147,6 +147,7 @@ def test_prices_become_a_list_that_the_command_line_reads(ask, quick, answer, tm
     assert results["saving"]["money_per_year"] == pytest.approx(1.25 * results["saving"]["m3_per_year"])
 
 
+@pytest.mark.slow
 def test_a_slip_in_one_price_loses_no_other(ask, tmp_path):
     for key, typed in (("currency", "COP"), ("chamber", "6.500.000"), ("discount_percent", "0,5 %"), ("years", "15")):
         assert change(ask, "prices", key=key, typed=typed)["problems"] == []

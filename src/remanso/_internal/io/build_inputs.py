@@ -118,8 +118,10 @@ def _read_pipe_files(
     network = DrawnNetwork()
     choices = [choose_pipe_layers(map_files.open(entry), entry) for entry in entries]
     first_layers, _ = choices[0]
-    frame, frame_log = choose_model_crs_and_unit(map_files.open(entries[0]), first_layers, keys.crs, entries[0].units)
-    network.findings += frame_log
+    frame, frame_findings = choose_model_crs_and_unit(
+        map_files.open(entries[0]), first_layers, keys.crs, entries[0].units
+    )
+    network.findings += frame_findings
     for entry, (layers, choice_log) in zip(entries, choices, strict=True):
         network.findings += choice_log
         map_files.record_file_use_for_report("pipes", entry, layers)

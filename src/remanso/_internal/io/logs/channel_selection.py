@@ -92,14 +92,14 @@ class LogColumnMatcher:
         self._unmatched_labels = dict[str, None]()
         self.origin = table.sheet or path.name
 
-        layout_log: list[Finding] = []
-        self.layout = self._read_layout_and_timestamps(table, request.day_first, layout_log)
+        layout_findings: list[Finding] = []
+        self.layout = self._read_layout_and_timestamps(table, request.day_first, layout_findings)
         # With no monitor file to give the town's time zone, the log's own clock is the best guess at its night.
         has_time_zone = request.channels is not None
         self.has_offsets, self._offset_s_by_line = self._read_utc_offsets(has_time_zone)
-        self.is_utc = self.has_offsets or any(finding.code == "times-in-utc" for finding in layout_log)
-        findings += [finding for finding in layout_log if finding.code != "times-in-utc" or not has_time_zone]
-        self.layout.log = findings
+        self.is_utc = self.has_offsets or any(finding.code == "times-in-utc" for finding in layout_findings)
+        findings += [finding for finding in layout_findings if finding.code != "times-in-utc" or not has_time_zone]
+        self.layout.findings = findings
 
     def _read_layout_and_timestamps(
         self, table: DataTable, day_first_by_log: dict[str, bool], findings: list[Finding]

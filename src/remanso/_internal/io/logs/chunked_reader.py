@@ -72,13 +72,13 @@ def read_large_log_in_chunks(
     if not sample:
         return None
     entry = DataFile(file=path)
-    sample_log: list[Finding] = []
+    sample_findings: list[Finding] = []
     try:
         alternatives = sheets.candidate_sheet_parsings_from_bytes(sample, str(path))
         tables = find_data_tables_in_sheets(alternatives, str(path), lambda headers: is_log_header(headers, entry))
         if not tables or not tables[0].separator or not len(tables[0]):
             return None
-        matcher = LogColumnMatcher(tables[0], path, request, sample_log)
+        matcher = LogColumnMatcher(tables[0], path, request, sample_findings)
         # A table with the hours across it has been given a row for each, and its columns are no longer the file's.
         if len(matcher.layout.table) > len(tables[0]):
             return None
@@ -90,8 +90,10 @@ def read_large_log_in_chunks(
         reader = _LogChunkReader(matcher, day_first, reverse_time_columns)
         if reader.agrees_with_usual_reader_on_sample(expected):
             # The counts and lines of these two findings would be the sample's.
-            findings += [finding for finding in sample_log if finding.code not in ("log-flagged", "log-cells-unread")]
-            return reader.read_file(path, findings, sample_log)
+            findings += [
+                finding for finding in sample_findings if finding.code not in ("log-flagged", "log-cells-unread")
+            ]
+            return reader.read_file(path, findings, sample_findings)
     return None
 
 
@@ -168,9 +170,11 @@ class _LogChunkReader:
         expected_pairs = _readings_as_sorted_time_value_pairs(expected)
         return actual_pairs.shape == expected_pairs.shape and np.allclose(actual_pairs, expected_pairs, rtol=1e-12)
 
-    def read_file(self, path: Path, findings: list[Finding], matcher_log: list[Finding]) -> Iterator[ChannelReadings]:
+    def read_file(
+        self, path: Path, findings: list[Finding], matcher_findings: list[Finding]
+    ) -> Iterator[ChannelReadings]:
         """Yield the readings of each chunk of the file, and then pass the matcher's new findings to the log."""
-        already_logged = len(matcher_log)
+        already_logged = len(matcher_findings)
         width = len(self._sample.headers)
         line, _ = self._sample.records[0]
         with path.open("rb") as file:
@@ -183,7 +187,7 @@ class _LogChunkReader:
                 yield from self._read_chunk(_transpose_rows_to_columns(rows, width), range(line, line + len(rows)))
                 line += len(rows)
         self._matcher.note_unmatched_columns()
-        findings += matcher_log[already_logged:]
+        findings += matcher_findings[already_logged:]
         if self._flagged_count:
             findings.append(warning("log-flagged", file=self._sample.file_and_sheet, count=self._flagged_count))
 

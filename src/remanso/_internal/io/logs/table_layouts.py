@@ -112,7 +112,7 @@ class LogTableLayout:
     Attributes:
         table: The table, with a row for each reading even if the file has the hours across it.
         finder: The table's columns by role.
-        log: The findings, to which the assumptions and warnings are added.
+        findings: The assumptions and warnings are added to it.
         times: Each row's time.
         name_column: The column that names each row's instrument, or None if there is none.
         descriptive_columns: The columns of times, names, units and locations, which hold no readings.
@@ -129,7 +129,7 @@ class LogTableLayout:
         table = _unpivot_hourly_columns(table)
         self.table = table
         self.finder = ColumnFinder(table, entry.columns)
-        self.log = findings
+        self.findings = findings
         self._entry = entry
         times = read_log_timestamps(self.finder, findings, day_first)
         if times is None:
@@ -155,7 +155,7 @@ class LogTableLayout:
 
     def find_flow_or_pressure_columns(self, kind: str) -> list[int]:
         """Return the columns that hold readings of flow, or of pressure."""
-        return find_flow_or_pressure_columns(self.table, kind, self.descriptive_columns, self.log)
+        return find_flow_or_pressure_columns(self.table, kind, self.descriptive_columns, self.findings)
 
     def find_unit(self, row_unit: str, column: int, kind: str) -> LogUnit | None:
         """Return the unit that a row names, or else its column's header or the table's title. None if none does."""
@@ -214,9 +214,9 @@ class LogTableLayout:
 
         has_volume_unit = stated_unit is not None and stated_unit.dimension is units.VOLUME
         if has_volume_unit or (not unit_si and is_running_total(values)):
-            return volume_channel_to_flow(channel, has_volume_unit, self.log)
+            return volume_channel_to_flow(channel, has_volume_unit, self.findings)
         if channel.median_interval_s < SECONDS_PER_DAY and channel_rises_like_totaliser(channel):
-            self.log.append(warning("flow-only-rises", file=table.file_and_sheet, name=label))
+            self.findings.append(warning("flow-only-rises", file=table.file_and_sheet, name=label))
         return channel
 
     def _parse_readings_in_column(self, column: int, kind: str) -> tuple[Floats, Floats]:
@@ -235,7 +235,7 @@ class LogTableLayout:
         garbled_rows = table.find_rows_with_unparsed_numbers(column, np.fmax(with_unit_si, bare_figures))
         if garbled_rows:
             line, cells = table.records[garbled_rows[0]]
-            self.log.append(
+            self.findings.append(
                 warning(
                     "log-cells-unread",
                     file=table.file_and_sheet,

@@ -56,15 +56,17 @@ class MainPipe:
     roughness_mm: float | None = None
 
 
-def route_point_with_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]) -> RoutePoint:
+def route_point_with_pipe(
+    point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTable, findings: list[Finding]
+) -> RoutePoint:
     """Return the point with the bore, roughness and class of this pipe for its reach.
 
-    What the pipe does not state comes from the table of pipe sizes, and each such assumption is logged once.
+    What the pipe does not state comes from the table of pipe sizes, and is added once to `findings`.
     """
     if pipe.inner_mm is None and pipe.diameter_mm is None:
         raise point.fault("no-reach-diameter")
     material = Phrase(f"material.{pipe.material}")
-    findings = []
+    assumed = []
 
     inner_mm = pipe.inner_mm
     class_bar = pipe.class_bar
@@ -77,10 +79,10 @@ def route_point_with_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTabl
             if listed_class_bar and (class_bar or 0) > _SAME_CLASS_RATIO * listed_class_bar:
                 make_finding, code = warning, "main-bore-thinner"
             rating = listed_class_bar or 0
-            findings.append(make_finding(code, material=material, size=pipe.diameter_mm, inner=inner_mm, rating=rating))
+            assumed.append(make_finding(code, material=material, size=pipe.diameter_mm, inner=inner_mm, rating=rating))
         else:
             inner_mm = pipe.diameter_mm
-            findings.append(assumption("main-bore-as-given", size=inner_mm))
+            assumed.append(assumption("main-bore-as-given", size=inner_mm))
 
     roughness_mm = pipe.roughness_mm
     if roughness_mm is None:
@@ -88,10 +90,10 @@ def route_point_with_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTabl
             raise point.fault("no-reach-roughness")
         roughness_mm = sizes.roughness_mm[pipe.material]
         roughness = Phrase("trunk.mm", {"value": roughness_mm})
-        findings.append(assumption("main-roughness", material=material, roughness=roughness))
+        assumed.append(assumption("main-roughness", material=material, roughness=roughness))
 
     assert inner_mm is not None
-    log += [finding for finding in findings if finding not in log]
+    findings += [finding for finding in assumed if finding not in findings]
     class_m = (class_bar or math.nan) * METRES_PER_BAR
     return replace(point, diameter_m=inner_mm / 1000, roughness_m=roughness_mm / 1000, class_m=class_m)
 
