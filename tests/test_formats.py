@@ -34,7 +34,7 @@ FORMATS = {
     "study.results.calibration": "calibration.json",
     "study.results.ranking": "ranking.json",
     "study.results.study": "results/001/results.json",
-    "workbench.run_file": "results/001/workbench.json",
+    "workbench.stored_run": "results/001/workbench.json",
 }
 
 

@@ -24,7 +24,7 @@ from remanso._internal.io.model_file import unique_folder_name_per_model
 from remanso._internal.io.options.declarations import CALIBRATION_OPTIONS, CalibrationOptions, FilePath, StudyOptions
 from remanso._internal.io.options.study_options import path_option_or_none, read_study_options, refuse_unknown_options
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.reporting.backup import write_folder_with_backups
+from remanso._internal.reporting.edited_file_backup import write_folder_with_backups
 from remanso._internal.reporting.export import (
     render_calibration_output_files,
     render_model_build_output_files,

@@ -100,7 +100,10 @@ class PlanningProblem:
 
     @property
     def weighs_cost(self) -> bool:
-        """Tell whether cost counts, and only stations that the catalogue can supply may be proposed."""
+        """Tell whether the objective is net benefit.
+
+        Then cost counts, stations must suit the catalogue, and tanks and filled reservoirs must stay in service.
+        """
         return self.break_even is not None
 
     @cached_property
@@ -119,14 +122,14 @@ class PlanningProblem:
 
     @property
     def min_prv_setting_m(self) -> float:
-        """Return the lowest outlet pressure that a PRV may be set to."""
+        """Return the lowest setting that the search lowers a PRV to. It is no rule, so a given plan may be lower."""
         return 5.0 if self.weighs_cost else 0.1
 
     @property
     def setting_decimals(self) -> int:
         """Return the decimals of a metre to which settings are rounded.
 
-        No pilot can be set finer than 0.1 m, but 0.01 m matters when only leakage counts.
+        No pilot can be set finer than 0.1 m, but when only leakage counts, that rounding would cost some saving.
         """
         return 1 if self.weighs_cost else 2
 

@@ -1,4 +1,4 @@
-"""This module checks the rules of a valid plan against a fresh run of the file that would be saved."""
+"""This module checks the rules of a valid plan against an EPANET run of the .inp file with that plan."""
 
 from __future__ import annotations
 
@@ -120,7 +120,7 @@ class PlanRules:
             yield RuleVerdict(Violation.UNSTABLE)
 
     def _find_low_pressure_violation(self, planned: PlannedNetwork, run: RunResults) -> RuleVerdict | None:
-        """Return a verdict if a node falls below its least allowed pressure during the run, or else None."""
+        """Return a verdict if a node falls below its least pressure, or a new PRV's own node below zero."""
         lowest_m = run.pressure_m.min(axis=0)
         old_nodes = np.array(planned.node_positions)
         shortfall_m = np.maximum(self.floor_m - lowest_m[old_nodes], 0)

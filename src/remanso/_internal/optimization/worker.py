@@ -10,9 +10,9 @@ from remanso._internal.optimization.candidates.generator import CandidateGenerat
 from remanso._internal.optimization.control.flow_modulation import FlowModulator
 from remanso._internal.optimization.control.time_modulation import TimeModulator
 from remanso._internal.optimization.evaluation.constraints import BaselineLimits
-from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarioChecker
 from remanso._internal.optimization.evaluation.epanet_evaluator import EpanetEvaluator
 from remanso._internal.optimization.evaluation.evaluator import Evaluator
+from remanso._internal.optimization.evaluation.fire_and_growth_check import DesignScenarioChecker
 from remanso._internal.optimization.problem import PlanningProblem
 from remanso._internal.optimization.verification.full_period import FullPeriodSimulator
 from remanso._internal.optimization.verification.verifier import PlanVerifier

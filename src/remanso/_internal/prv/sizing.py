@@ -28,7 +28,7 @@ _EXTREME = 2
 
 
 class ValveSizingDefect(StrEnum):
-    """A sizing problem is a way in which a valve does not suit its duty."""
+    """A sizing defect is a way in which a valve does not suit its duty."""
 
     OPENING_LOW = "opening-low"
     OPENING_HIGH = "opening-high"

@@ -21,7 +21,7 @@ from remanso._internal.reporting.figures.interactive_map import plan_map_data
 from remanso._internal.reporting.wording.study import format_payback
 from remanso._internal.reporting.wording.valves import describe_prv_station_valves, describe_valve_sizing_problems
 from remanso._internal.study.what_if import WhatIfEvaluator, WhatIfResult
-from remanso._internal.workbench.run_file import (
+from remanso._internal.workbench.stored_run import (
     StoredWork,
     plan_to_stored_works,
     read_stored_study_run,

@@ -37,7 +37,7 @@ def main() -> None:
     from remanso._internal import api
     from remanso._internal.reporting import output_folder
     from remanso._internal.reporting.export import render_study_output_files
-    from remanso._internal.workbench import run_file
+    from remanso._internal.workbench import stored_run
     from remanso._internal.workbench.data_check import run_baseline_only_study
 
     path = Path(task["study"])
@@ -47,8 +47,8 @@ def main() -> None:
         study = run_study(path, progress=_report_study_progress)
         _report_study_progress("report", 0)
         workbench_files = {
-            run_file.RUN_FILE: run_file.encode_study_as_workbench_json(study, task["onlyChecks"]),
-            run_file.STUDY_COPY: study_file_copy,
+            stored_run.RUN_FILE: stored_run.encode_study_as_workbench_json(study, task["onlyChecks"]),
+            stored_run.STUDY_COPY: study_file_copy,
         }
         output_folder.write_output_files_atomically(
             Path(task["out"]), render_study_output_files(study) | workbench_files

@@ -63,7 +63,7 @@ class DesignScenario:
 
 @dataclass(frozen=True)
 class HydrantPerformance:
-    """A fire service tells what one hydrant gives in a fire."""
+    """A hydrant's performance is what one hydrant gives in a fire."""
 
     complies: bool
     pressure_m: float | None

@@ -54,7 +54,7 @@ class DmaLeakage:
 
 
 class DmaLeakAndDemandFitter:
-    """A flow fit adjusts the leaks and demand patterns of metered DMAs until the model follows their meters.
+    """The fitter adjusts the leaks and demand patterns of metered DMAs until the model follows their meters.
 
     Attributes:
         network: The model to start from, in which each DMA has patterns of its own.

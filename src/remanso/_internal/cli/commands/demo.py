@@ -14,7 +14,7 @@ from remanso._internal.common.standard_file_names import MODEL_FILES, STUDY_FILE
 from remanso._internal.examples.town import make_example_town
 from remanso._internal.examples.utility_files import make_example_town_input_files
 from remanso._internal.reporting import output_folder
-from remanso._internal.reporting.backup import write_folder_with_backups
+from remanso._internal.reporting.edited_file_backup import write_folder_with_backups
 from remanso._internal.reporting.export import render_study_output_files
 
 

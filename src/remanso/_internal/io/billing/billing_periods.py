@@ -91,7 +91,7 @@ def billing_month_of_each_column(header_months: list[Month], table: DataTable) -
 
 
 def billing_date_of_each_row(finder: ColumnFinder, accounts_repeat: bool | None) -> tuple[Ints, Floats]:
-    """Return each row's month and day, from a column of dates or else from the name of the table.
+    """Return each row's month since year zero and its ordinal day, from a column of dates or the table's name.
 
     Args:
         finder: The billing table.

@@ -12,7 +12,7 @@ import numpy as np
 from remanso._internal.hydraulics.snapshot_solver import Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.constraints import BaselineLimits
-from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarioChecker
+from remanso._internal.optimization.evaluation.fire_and_growth_check import DesignScenarioChecker
 from remanso._internal.optimization.evaluation.linearisation import PlanLinearisation
 from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.evaluation.slp import optimise_prv_settings_by_slp

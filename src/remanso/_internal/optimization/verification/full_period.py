@@ -1,4 +1,4 @@
-"""This module runs a plan's own file in EPANET over the whole period, and checks it against the rules."""
+"""This module runs the .inp file of a plan in EPANET over the whole period, and checks it against the rules."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.network.connectivity import label_pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan_to_network
-from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarioChecker
+from remanso._internal.optimization.evaluation.fire_and_growth_check import DesignScenarioChecker
 from remanso._internal.optimization.load_cases import LoadCaseSet
 from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
 from remanso._internal.optimization.problem import PlanningProblem
@@ -68,7 +68,7 @@ class FullPeriodSimulator:
     def check_fires_and_future_demand(
         self, plan: Plan, planned: PlannedNetwork, run: RunResults, fires: Sequence[LoadCase]
     ) -> PlanRun:
-        """Return the verdict of these fires and of future demand alone, with stations that suit every load."""
+        """Check the plan under these fires and future demand alone, and size its PRV stations for every load."""
         baseline = self._problem.baseline
         at_peak = self._scenarios.check_peak_growth_and_fires(
             self._plan_with_settings_fixed_at_step(plan, baseline.peak_step), baseline.peak_step, fires

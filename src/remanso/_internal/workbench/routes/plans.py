@@ -24,7 +24,7 @@ from remanso._internal.workbench.setup.study_file_edits import update_study_file
 from remanso._internal.workbench.workspace import PLANS_FOLDER, StudyFolder, numbered_name_candidates, safe_file_name
 
 if TYPE_CHECKING:
-    from remanso._internal.workbench.run_file import StoredWork
+    from remanso._internal.workbench.stored_run import StoredWork
     from remanso._internal.workbench.what_if import WhatIfSession, WhatIfSessionCache
 
 routes = Blueprint("plans", __name__, url_prefix="/study/<study>/run/<int:number>")
@@ -40,7 +40,7 @@ _MAX_PLAN_NAME_LENGTH = 60
 @routes.get("/")
 def show_plan(study: str, number: int) -> str:
     """Return the page of a run's results."""
-    from remanso._internal.workbench.run_file import STUDY_COPY, read_stored_study_run
+    from remanso._internal.workbench.stored_run import STUDY_COPY, read_stored_study_run
 
     run_folder = _run_folder_or_404(study, number)
     folder = require_study_folder(study)
@@ -194,7 +194,7 @@ def _open_run_for_what_if(study: str, number: int) -> WhatIfSession:
 
 def _read_plan_works_from_request() -> tuple[StoredWork, ...]:
     """Return the request's works. Answer 400 if they are malformed; raise `InputError` at a setting out of range."""
-    from remanso._internal.workbench.run_file import WORKS_ADAPTER
+    from remanso._internal.workbench.stored_run import WORKS_ADAPTER
 
     try:
         works = WORKS_ADAPTER.validate_python(read_request_json_field("works", list))
@@ -230,7 +230,7 @@ def _read_site_constraints(folder: StudyFolder) -> dict[str, list[str]]:
 
 def _read_saved_alternative_plans(folder: StudyFolder) -> list[Json]:
     """Return the name and works of each plan that the engineer has saved, the oldest first. Skip unreadable ones."""
-    from remanso._internal.workbench.run_file import StoredWork
+    from remanso._internal.workbench.stored_run import StoredWork
 
     paths = folder.path_confined_to_workspace(PLANS_FOLDER).glob("*.csv")
     plans = []

@@ -33,7 +33,7 @@ _COINCIDENT_M = 2.0
 
 @dataclass
 class TopographicSurvey:
-    """Survey data gather the contours and spot heights of any number of layers."""
+    """A topographic survey gathers the contours and spot heights of any number of layers."""
 
     xyz: list[Floats] = field(default_factory=list)
     """An array for each feature, in metres: one row for a point, and more for a contour."""

@@ -35,7 +35,7 @@ class TradeOffPoint:
 
 @dataclass(frozen=True)
 class PrvControlAlternative:
-    """A control option is the proposal's valves and closures under one kind of control."""
+    """A control alternative is the proposal's valves and closures under one kind of control."""
 
     control: str
     """The kind of control, as `--control` names it."""
@@ -48,7 +48,7 @@ class PrvControlAlternative:
 
 @dataclass(frozen=True)
 class EngineersPlanSummary:
-    """A given plan is the engineer's own plan, simulated with their own settings."""
+    """This summary is of the engineer's own plan, simulated with their own settings."""
 
     is_valid: bool
     """Whether it keeps all the study's rules. If it does not, a finding says why."""

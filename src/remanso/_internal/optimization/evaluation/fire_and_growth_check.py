@@ -1,4 +1,4 @@
-"""This module checks a plan under fire flows and future demand, and finds the cases that its settings must suit."""
+"""This module checks a plan under fire flows and future demand, and finds the worst of those load cases."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _DROP_SLACK_M = 0.1
 
 @dataclass(frozen=True, eq=False)
 class DesignScenarioOutcome:
-    """A scenario check says how a plan fares at some design load cases."""
+    """An outcome says how a plan fares at some design load cases."""
 
     verdict: RuleVerdict
     """The verdict of the worst case."""
@@ -115,7 +115,7 @@ class DesignScenarioChecker:
     def _estimate_worst_fires_per_zone(
         self, pressure_m: Floats, zones: Ints, ordinary: LoadCase, fires: Iterable[LoadCase], per_zone: int
     ) -> list[LoadCase]:
-        """Return each zone's fires that leave least to spare, if they draw pressure down as in the baseline."""
+        """Return the fires of each zone that leave the lowest pressure, assuming the baseline's drawdown."""
         ordinary_m = self._limits.pressure_m(ordinary)
         if ordinary_m is None:
             return []
