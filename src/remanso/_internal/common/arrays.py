@@ -22,3 +22,9 @@ def find_consecutive_true_ranges(flagged: Mask) -> Ints:
     changes = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
     # The change that ends a run comes one index after its last value.
     return np.asarray(changes.reshape(-1, 2) - (0, 1))
+
+
+def range_of_finite_values(values: Floats) -> float:
+    """Return the largest known value less the smallest, or 0 if none is known."""
+    known = values[np.isfinite(values)]
+    return float(np.ptp(known)) if len(known) else 0.0

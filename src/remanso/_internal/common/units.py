@@ -236,6 +236,16 @@ def require_in_range(value: float, low: float, high: float, option: str, unit: s
     return value
 
 
+def parse_bounded_quantity(
+    given: str | float, dimension: Dimension, low: float, high: float, unit: str, option: str
+) -> float:
+    """Read a quantity, check that it is from `low` to `high`, which are in `unit`, and return it in SI."""
+    value_si = parse_quantity_to_si(given, dimension, option)
+    value_in_unit = value_si / dimension.to_si[normalise_unit_spelling(unit)]
+    require_in_range(value_in_unit, low, high, option, f" {unit}".rstrip())
+    return value_si
+
+
 def parse_bounded_number(given: str | float, low: float, high: float, option: str) -> float:
     """Read a number that has no unit, and check that it is from `low` to `high`."""
     return require_in_range(parse_quantity_to_si(given, NUMBER, option), low, high, option)

@@ -10,6 +10,7 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.cli.terminal_blocks import print_report_blocks
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
+from remanso._internal.io.options.option import command_line_flag
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.blocks import Block, ChartBlock, TextBlock
@@ -60,4 +61,4 @@ def _cli_option_name_for_errors(key: str, screen: Screen) -> str:
     """Return what an error calls an option: its flag, or the placeholder of a file that is given with no flag."""
     if key in ("file", "answers"):
         return screen.say("metavar.file")
-    return f"--{key.replace('_', '-')}"
+    return command_line_flag(key)

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from remanso._internal.common import units
-from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints, range_of_finite_values
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.io.billing.billing_periods import (
     DAYS_PER_MONTH,
@@ -78,13 +78,7 @@ def _read_days_per_bill_from_columns(finder: ColumnFinder, day: Floats) -> Float
         previous_day = np.array([previous.toordinal() if previous else np.nan for previous in previous_dates])
         alternatives.append(day - previous_day)
     # With day and month in the right order, all the bills are of much the same length.
-    return min(alternatives, key=_max_minus_min_ignoring_nan)
-
-
-def _max_minus_min_ignoring_nan(values: Floats) -> float:
-    """Return the largest known value less the smallest, or 0 if none is known."""
-    known = values[np.isfinite(values)]
-    return float(np.ptp(known)) if len(known) else 0.0
+    return min(alternatives, key=range_of_finite_values)
 
 
 def _dates_reveal_billing_period(finder: ColumnFinder, month: Ints) -> bool:

@@ -8,7 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats
+from remanso._internal.common.arrays import Floats, range_of_finite_values
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import NUMBER, SECONDS_PER_DAY, SECONDS_PER_HOUR, Dimension
 from remanso._internal.io.logs.channel import EPOCH, TimeBase
@@ -208,7 +208,7 @@ def _parse_date_column(
     if _are_timestamps_labelled_utc(header, cells[0]):
         findings.append(warning("times-in-utc", file=table.file_and_sheet))
 
-    durations_s = [_span_of_timestamps_s(seconds) for seconds in alternatives_s]
+    durations_s = [range_of_finite_values(seconds) for seconds in alternatives_s]
     if is_ambiguous and min(durations_s) > 0.5 * max(durations_s) - SECONDS_PER_HOUR:
         day_first_s, month_first_s = alternatives_s
         if day_first is None:
@@ -237,11 +237,6 @@ def _forward_fill_nan(values: Floats) -> Floats:
     """Replace each NaN with the last known value above it."""
     known_rows = np.where(np.isfinite(values), np.arange(len(values)), 0)
     return values[np.maximum.accumulate(known_rows)]
-
-
-def _span_of_timestamps_s(seconds: Floats) -> float:
-    known = seconds[np.isfinite(seconds)]
-    return float(np.ptp(known)) if len(known) else 0.0
 
 
 def _are_first_days_of_months(seconds: Floats) -> bool:

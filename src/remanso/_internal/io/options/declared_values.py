@@ -44,10 +44,7 @@ def read_declared_option(given: Mapping[str, Any], name: str, blank_is_missing: 
         return units.parse_bounded_number(value, low, high, flag)
     if option.kind is ValueKind.COUNT:
         return OptionParser({name: value}).count(name, int(low), int(high))
-    dimension = _DIMENSIONS[option.kind]
-    value_si = units.parse_quantity_to_si(value, dimension, flag)
-    units.require_in_range(value_si / dimension.to_si[option.unit], low, high, flag, f" {option.unit}")
-    return value_si
+    return units.parse_bounded_quantity(value, _DIMENSIONS[option.kind], low, high, option.unit, flag)
 
 
 def declared_option_range(name: str) -> tuple[float, float]:

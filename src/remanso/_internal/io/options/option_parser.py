@@ -110,10 +110,7 @@ class OptionParser:
         if not self.has(key):
             return None
         with self.attribute_errors_to(key) as name:
-            value_si = units.parse_quantity_to_si(self.values[key], dimension, name)
-            value_in_unit = value_si / dimension.to_si[units.normalise_unit_spelling(unit)]
-            units.require_in_range(value_in_unit, low, high, name, f" {unit}".rstrip())
-        return value_si
+            return units.parse_bounded_quantity(self.values[key], dimension, low, high, unit, name)
 
     def number(self, key: str, low: float, high: float) -> float | None:
         """Return a number that has no unit. It must be from `low` to `high`."""

@@ -11,11 +11,15 @@ from pathlib import Path
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import ListPhrase, Phrase
 from remanso._internal.io.options.declared_values import declared_option_range
-from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
+from remanso._internal.io.tables.predefined_tables import (
+    TableRow,
+    read_bundled_data_table,
+    read_item_column,
+    read_predefined_table_rows,
+)
 from remanso._internal.io.vocabulary import (
     names_by_accepted_spelling,
     normalise_name_for_matching,
-    suggest_name_for_misspelling,
 )
 
 FORMAT = 1
@@ -124,11 +128,7 @@ def _parse_design_code_table(rows: list[TableRow]) -> tuple[str, dict[str, list[
     name = ""
     rules_by_item = defaultdict[str, list[DesignCodeRule]](list)
     for row in rows:
-        item = known_items.get(normalise_name_for_matching(row.text("item")))
-        if item is None:
-            meant = suggest_name_for_misspelling(row.text("item"), known_items)
-            suggestions = [meant] if meant else list(ITEMS)
-            raise row.fault("unknown-item", value=row.text("item"), items=_design_code_item_labels(suggestions))
+        item = read_item_column(row, known_items, "code", ITEMS)
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")

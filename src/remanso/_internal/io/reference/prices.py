@@ -12,11 +12,15 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.io.tables.cells import find_unambiguous_decimal_marks, parse_cell_number
-from remanso._internal.io.tables.predefined_tables import TableRow, read_bundled_data_table, read_predefined_table_rows
+from remanso._internal.io.tables.predefined_tables import (
+    TableRow,
+    read_bundled_data_table,
+    read_item_column,
+    read_predefined_table_rows,
+)
 from remanso._internal.io.vocabulary import (
     names_by_accepted_spelling,
     normalise_name_for_matching,
-    suggest_name_for_misspelling,
 )
 
 FORMAT = 1
@@ -163,11 +167,7 @@ def _parse_price_list_table(rows: list[TableRow]) -> tuple[str, dict[float, floa
     prv_by_dn: dict[float, float] = {}
     values: dict[str, float] = {}
     for row in rows:
-        item = known_items.get(normalise_name_for_matching(row.text("item")))
-        if item is None:
-            meant = suggest_name_for_misspelling(row.text("item"), known_items)
-            suggestions = [meant] if meant else list(PRICE_ITEMS)
-            raise row.fault("unknown-item", value=row.text("item"), items=_price_list_item_labels(suggestions))
+        item = read_item_column(row, known_items, "price", PRICE_ITEMS)
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")

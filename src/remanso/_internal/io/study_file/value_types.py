@@ -32,9 +32,7 @@ def quantity_validator(dimension: Dimension, low: float, high: float, unit: str 
 
     def convert(given: object) -> float:
         number_or_text: Any = given if _is_number(given) else str(given)
-        value_si = units.parse_quantity_to_si(number_or_text, dimension, "")
-        units.require_in_range(value_si / dimension.to_si[unit], low, high, "", f" {unit}")
-        return value_si
+        return units.parse_bounded_quantity(number_or_text, dimension, low, high, unit, "")
 
     return BeforeValidator(convert)
 

@@ -239,3 +239,20 @@ def _refuse_misspelt_columns(table: DataTable, names: list[str | None], column_b
         meant = suggest_name_for_misspelling(header, column_by_key)
         if meant and meant not in names:
             raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))
+
+
+def read_item_column(row: TableRow, known_items: Mapping[str, str], group: str, items: Sequence[str]) -> str:
+    """Return the item that a row names, or raise `InputError` with the item that was probably meant, or with all.
+
+    Args:
+        row: A row with a column "item".
+        known_items: Each of `items`, by every spelling that is accepted.
+        group: The group of the message catalogue that labels the items.
+        items: The items that the table may hold.
+    """
+    item = known_items.get(normalise_name_for_matching(row.text("item")))
+    if item is not None:
+        return item
+    meant = suggest_name_for_misspelling(row.text("item"), known_items)
+    labels = tuple(Phrase(f"{group}.{name}") for name in ([meant] if meant else items))
+    raise row.fault("unknown-item", value=row.text("item"), items=labels)
