@@ -53,7 +53,7 @@ def find_best_prv_plan(problem: PlanningProblem, progress: Progress, cores: int)
 async def _search_verify_and_select_plan(workers: WorkerPool, progress: Progress) -> PlannerResult:
     """Search for plans, verify the best, choose the proposal, and give it its DMAs and its kind of control."""
     problem, options, local = workers.problem, workers.problem.options, workers.local_worker
-    start = find_search_starting_plans(problem, local.solver, local.evaluator, local.simulator)
+    start = find_search_starting_plans(problem, local.solver, local.evaluator, local.simulator, local.verifier)
     verified = list(start.verified)
     obstacles = set(start.obstacles)
     if start.roots:
@@ -76,7 +76,9 @@ async def _search_verify_and_select_plan(workers: WorkerPool, progress: Progress
     dma_labels = None
     if options.dmas:
         progress("sectors", 0)
-        fixed, dma_labels = divide_into_dmas(problem, local.evaluator, local.simulator, fixed, options.dmas)
+        fixed, dma_labels = divide_into_dmas(
+            problem, local.evaluator, local.simulator, local.verifier, fixed, options.dmas
+        )
 
     progress("control", 0)
     under_each = await asyncio.gather(*(controls.best_plan_for_control_mode(control, fixed) for control in Control))

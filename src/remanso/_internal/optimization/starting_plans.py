@@ -35,7 +35,11 @@ class SearchStartingPoint:
 
 
 def find_search_starting_plans(
-    problem: PlanningProblem, solver: SnapshotSolver, evaluator: Evaluator, simulator: FullPeriodSimulator
+    problem: PlanningProblem,
+    solver: SnapshotSolver,
+    evaluator: Evaluator,
+    simulator: FullPeriodSimulator,
+    verifier: PlanVerifier,
 ) -> SearchStartingPoint:
     """Return the plans that the search starts from. Raise `InputError` if the demanded works cannot be made valid."""
     load_cases = choose_load_cases(problem)
@@ -54,7 +58,7 @@ def find_search_starting_plans(
     has_all_settings = demanded.is_whole_plan and demanded.upstream_by_prv_link.keys() <= demanded.settings_m.keys()
     as_given = simulator.simulate_and_check_plan(plan) if has_all_settings else None
     roots = [] if demanded.keeps_settings else _optimise_starting_candidates(problem, evaluator, plan, load_cases)
-    results = map(PlanVerifier(problem, evaluator, simulator).verify_candidate, roots)
+    results = map(verifier.verify_candidate, roots)
     verified = [result for result in results if isinstance(result, VerifiedPlan)]
 
     # The search's picture of the period can be wrong where a full run is right.

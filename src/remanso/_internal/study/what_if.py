@@ -63,7 +63,9 @@ class WhatIfEvaluator:
         """Return the plan of these PRVs and closures with its best settings."""
         problem = replace(self._problem, site_constraints=self._works_to_site_constraints(rows))
         with closing(PlannerWorker(problem)) as worker:
-            start = find_search_starting_plans(problem, worker.solver, worker.evaluator, worker.simulator)
+            start = find_search_starting_plans(
+                problem, worker.solver, worker.evaluator, worker.simulator, worker.verifier
+            )
         return min(start.verified, key=lambda verified: verified.score).plan
 
     def evaluate_works(self, rows: tuple[RequestedWork, ...]) -> WhatIfResult:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -14,31 +13,7 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas.finance import DAYS_PER_YEAR, annuity_factor
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.catalogue import ValveSize
-
-
-class PricedValve(Protocol):
-    """A priced valve has what the bill of quantities needs to know of a selected PRV."""
-
-    @property
-    def size(self) -> ValveSize:
-        """Return the valve's model and size in the catalogue."""
-
-    @property
-    def needs_anti_cavitation_trim(self) -> bool:
-        """Return whether the valve needs an anti-cavitation trim."""
-
-
-class PricedStation(Protocol):
-    """A priced station has what the bill of quantities needs to know of a PRV station."""
-
-    @property
-    def valves(self) -> Sequence[PricedValve]:
-        """Return all the PRVs of the station."""
-
-    @property
-    def stages(self) -> Sequence[object]:
-        """Return the station's stages in series, each of which needs a chamber."""
+from remanso._internal.prv.sizing import SelectedValve, StationHardware
 
 
 @dataclass(frozen=True)
@@ -78,7 +53,9 @@ def prv_price(prices: Prices, dn_mm: float) -> float:
     return float(np.interp(dn_mm, sizes_mm, listed_prices)) * oversize_factor
 
 
-def price_plan_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> BillOfQuantities:
+def price_plan_works(
+    has_gate: Mask, plan: Plan, stations: Sequence[StationHardware], prices: Prices
+) -> BillOfQuantities:
     """Count and price the works of a plan.
 
     Args:
@@ -87,7 +64,7 @@ def price_plan_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStatio
         stations: The hardware that was selected for the plan's new PRV stations.
         prices: The price list.
     """
-    valves: list[PricedValve] = []
+    valves: list[SelectedValve] = []
     for station in stations:
         valves += station.valves
     valves_with_trim = [valve for valve in valves if valve.needs_anti_cavitation_trim]
@@ -113,7 +90,7 @@ def price_plan_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStatio
 
 
 def _price_valves_by_size(
-    item: str, valves: list[PricedValve], share_of_prv_price: float, prices: Prices
+    item: str, valves: list[SelectedValve], share_of_prv_price: float, prices: Prices
 ) -> list[BillOfQuantitiesLine]:
     """Return a budget line for each nominal size among the valves, from the smallest."""
     quantities = Counter(valve.size.dn_mm for valve in valves)
@@ -134,7 +111,9 @@ def _count_prv_controllers_needed(plan: Plan) -> int:
     return len(plan.programmes.keys() - new_with_timer)
 
 
-def break_even_water_saving_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[PricedStation]) -> float:
+def break_even_water_saving_m3s(
+    has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[StationHardware]
+) -> float:
     """Return the saving of water at which the plan's net present value is zero."""
     investment = price_plan_works(has_gate, plan, stations, prices).total
     capital_recovery_factor = 1 / annuity_factor(prices.discount_percent / 100, round(prices.years))

@@ -30,6 +30,7 @@ def divide_into_dmas(
     problem: PlanningProblem,
     evaluator: Evaluator,
     simulator: FullPeriodSimulator,
+    verifier: PlanVerifier,
     verified: VerifiedPlan,
     options: DmaOptions,
 ) -> tuple[VerifiedPlan, Ints]:
@@ -53,9 +54,7 @@ def divide_into_dmas(
     groups = []
     for group in (np.flatnonzero(can_close & ~has_one_source), np.flatnonzero(can_close & has_one_source)):
         groups.append(group[np.argsort(flow_m3s[group].round(5), kind="stable")].tolist())
-    sealed = _close_dma_boundary_links(
-        problem, evaluator, PlanVerifier(problem, evaluator, simulator), verified, groups
-    )
+    sealed = _close_dma_boundary_links(problem, evaluator, verifier, verified, groups)
 
     is_boundary[list(sealed.plan.closures)] = False
     metered = replace(sealed.plan, meters=frozenset(np.flatnonzero(is_boundary).tolist()))
