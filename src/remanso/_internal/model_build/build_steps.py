@@ -12,9 +12,9 @@ from remanso._internal.common.findings import Finding, InputError, Severity, ass
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.qa_flags import QaFlag, summarise_qa_flags_as_findings
 from remanso._internal.io.build_inputs import BuildInputs
-from remanso._internal.io.geo.coordinate_system import crs_name
 from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.io.geo.layer_selection import InputFileUse
+from remanso._internal.io.geo.projections import crs_name
 from remanso._internal.model_build.demand_allocation import AllocatedDemand, allocate_billed_demand_to_junctions
 from remanso._internal.model_build.device_placement import (
     PlacedDevice,

@@ -81,7 +81,7 @@ def reproject_logger_location(
     """Convert a location's coordinates to the model's system, if it has any and that system is known."""
     if location.xy is None or model_crs is None:
         return location
-    from remanso._internal.io.geo.coordinate_system import reproject_point
+    from remanso._internal.io.geo.projections import reproject_point
 
     return replace(location, xy=reproject_point(location.xy, file_crs, model_crs, str(location.file)))
 

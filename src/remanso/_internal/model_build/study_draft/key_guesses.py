@@ -12,16 +12,12 @@ import shapely
 from remanso._internal.common.findings import InputError
 from remanso._internal.io.billing.billing_periods import parse_month_in_sheet_or_file_name
 from remanso._internal.io.billing.table_layout import detect_billing_layout
-from remanso._internal.io.geo.coordinate_system import (
-    ModelCoordinateFrame,
-    choose_model_crs_and_unit,
-    crs_name,
-    utm_zone_crs_at_point,
-)
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame, choose_model_crs_and_unit
 from remanso._internal.io.geo.devices import MapDevice, read_devices_from_map_layer
 from remanso._internal.io.geo.map_layer import GeoFile, MapLayer, sample_map_layer_vertices
 from remanso._internal.io.geo.pipe_lines import DrawnNetwork, find_pipe_size_labels, read_pipe_size_columns
 from remanso._internal.io.geo.pipe_size_labels import parse_pipe_size_in_layer_name
+from remanso._internal.io.geo.projections import crs_name, utm_zone_crs_at_point
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.dates import find_year_in_text

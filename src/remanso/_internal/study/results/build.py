@@ -120,7 +120,7 @@ class Build:
 
 def summarise_built_model(built_model: BuiltModel, lang: str) -> Build:
     """Return the public summary of a built model."""
-    from remanso._internal.io.geo.coordinate_system import crs_name
+    from remanso._internal.io.geo.projections import crs_name
 
     model = built_model.model
     junctions = [node for node in model.node_ids if node not in model.sources_and_tanks]

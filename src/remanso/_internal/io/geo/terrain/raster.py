@@ -22,7 +22,8 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note
 from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, normalise_unit_spelling
 from remanso._internal.io.geo import size_limits, truncation_check
-from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame, crs_if_it_fits_coordinates, crs_name
+from remanso._internal.io.geo.coordinate_system import ModelCoordinateFrame
+from remanso._internal.io.geo.projections import crs_if_it_fits_coordinates, crs_name
 from remanso._internal.io.geo.terrain.ascii_grid import ascii_grid_path_readable_by_gdal, validate_ascii_grid_cells
 from remanso._internal.io.geo.terrain.ground_samples import GroundElevationSamples
 from remanso._internal.io.geo.terrain.raster_interpolation import PATCH_CELLS, interpolate_ground_from_raster_cells
